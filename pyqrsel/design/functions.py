@@ -1,0 +1,140 @@
+"""The table of functions that a formula may call, and R's rules for matching their arguments."""
+
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from inspect import Parameter, signature
+from typing import TypeVar
+
+import numpy as np
+
+from pyqrsel._errors import InputError
+from pyqrsel.design import elementwise, transforms
+from pyqrsel.design.elementwise import special
+from pyqrsel.design.table import suggestion
+from pyqrsel.design.transforms import Transform
+from pyqrsel.design.vectors import Vector
+
+Value = TypeVar("Value")
+
+_MATHS: dict[str, Callable] = {
+    "sqrt": np.sqrt,
+    "exp": np.exp,
+    "expm1": np.expm1,
+    "log2": np.log2,
+    "log10": np.log10,
+    "log1p": np.log1p,
+    "sign": np.sign,
+    "floor": np.floor,
+    "ceiling": np.ceil,
+    "trunc": np.trunc,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "asin": np.arcsin,
+    "acos": np.arccos,
+    "atan": np.arctan,
+    "sinh": np.sinh,
+    "cosh": np.cosh,
+    "tanh": np.tanh,
+    "asinh": np.arcsinh,
+    "acosh": np.arccosh,
+    "atanh": np.arctanh,
+    "gamma": elementwise.gamma,
+    "lgamma": special("gammaln"),
+    "pnorm": special("ndtr"),
+    "qnorm": special("ndtri"),
+    "plogis": special("expit"),
+    "qlogis": special("logit"),
+}
+
+STATELESS: dict[str, Callable[..., Vector]] = {
+    **{name: elementwise.maths(name, function) for name, function in _MATHS.items()},
+    "log": elementwise.log,
+    "abs": elementwise.absolute,
+    "round": elementwise.round_,
+    "I": elementwise.identity,
+    "offset": elementwise.offset,
+    "c": elementwise.combine,
+    "ifelse": elementwise.ifelse,
+    "pmin": elementwise.parallel(np.minimum, np.fmin),
+    "pmax": elementwise.parallel(np.maximum, np.fmax),
+    "is.na": elementwise.is_na,
+    "as.numeric": elementwise.as_numeric,
+    "as.double": elementwise.as_numeric,
+    "as.integer": elementwise.as_integer,
+    "as.character": elementwise.as_character,
+}
+
+STATEFUL: dict[str, Callable[..., Transform]] = {
+    "factor": transforms.factor,
+    "as.factor": transforms.as_factor,
+    "ordered": transforms.ordered,
+    "as.ordered": transforms.as_ordered,
+    "relevel": transforms.relevel,
+    "mean": transforms.summary(np.mean),
+    "median": transforms.summary(np.median),
+    "sd": transforms.summary(partial(np.std, ddof=1)),
+    "var": transforms.summary(partial(np.var, ddof=1)),
+    "min": transforms.summary(np.min),
+    "max": transforms.summary(np.max),
+    "sum": transforms.summary(np.sum),
+}
+
+_NOT_YET = frozenset({"scale", "poly", "bs", "ns", "cut"})
+
+
+def require_supported(name: str) -> None:
+    if name in STATELESS or name in STATEFUL:
+        return
+    if name in _NOT_YET:
+        raise InputError(f"the function {name}() is not supported yet; add its columns to the data")
+    nearest = suggestion(name, [*STATELESS, *STATEFUL])
+    raise InputError(f"the function {name}() is not supported{nearest}")
+
+
+def match_arguments(
+    function: Callable[..., object], arguments: Sequence[tuple[str | None, Value]]
+) -> tuple[list[Value], dict[str, Value]]:
+    """Match by name or unique prefix, then by position. Returns Python's args and kwargs."""
+    parameters = _parameters(function)
+    variadic = parameters[0].kind is Parameter.VAR_POSITIONAL
+    names = [parameter.name for parameter in parameters[variadic:]]
+    unnamed = [value for name, value in arguments if name is None]
+    named: dict[str, Value] = {}
+    for name, value in arguments:
+        if name is not None:
+            full = _full_name(name, names, allow_prefix=not variadic)
+            if full in named:
+                raise InputError(f"the argument {name!r} is given twice")
+            named[full] = value
+    if variadic:
+        if not unnamed:
+            raise InputError("it needs at least one argument")
+        return unnamed, named
+    free = [p.name for p in parameters if p.kind is not p.KEYWORD_ONLY and p.name not in named]
+    if len(unnamed) > len(free):
+        raise InputError(f"too many unnamed arguments; it supports {_spelled(names)}")
+    named.update(zip(free, unnamed, strict=False))
+    if absent := [p.name for p in parameters if p.default is p.empty and p.name not in named]:
+        raise InputError(f"it needs the argument {_spelled(absent)}")
+    return [named.pop(names[0])], named
+
+
+@cache
+def _parameters(function: Callable[..., object]) -> tuple[Parameter, ...]:
+    return tuple(signature(function).parameters.values())
+
+
+def _full_name(given: str, names: Sequence[str], allow_prefix: bool) -> str:
+    spelled = {name.replace("_", "."): name for name in names}
+    if given in spelled:
+        return spelled[given]
+    candidates = [name for spelling, name in spelled.items() if spelling.startswith(given)]
+    if allow_prefix and len(candidates) == 1:
+        return candidates[0]
+    supported = f"; it supports {_spelled(names)}" if names else ""
+    raise InputError(f"the argument {given!r} is not supported{supported}")
+
+
+def _spelled(names: Sequence[str]) -> str:
+    return ", ".join(name.replace("_", ".") for name in names)

@@ -1,0 +1,153 @@
+"""Which columns each term gives, what they are called, and their values."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import reduce
+from itertools import product
+
+import numpy as np
+
+from pyqrsel._errors import InputError
+from pyqrsel._types import Floats
+from pyqrsel.design.contrasts import Contrast, Indicators, contrast
+from pyqrsel.design.model import INTERCEPT
+from pyqrsel.design.table import suggestion
+from pyqrsel.design.terms import Term, Terms
+from pyqrsel.design.text import format_name
+from pyqrsel.design.vectors import Vector, listing, require_known_levels
+
+
+@dataclass(frozen=True)
+class Part:
+    """One variable of one term: a number as it is, or a factor through a contrast."""
+
+    variable: int
+    label: str
+    levels: tuple[str, ...] = ()
+    coding: Contrast | None = None
+
+    @property
+    def names(self) -> list[str]:
+        suffixes = ("",) if self.coding is None else self.coding.suffixes
+        return [self.label + suffix for suffix in suffixes]
+
+    def block(self, vector: Vector) -> Floats:
+        if self.coding is None:
+            return vector.numbers()[:, None]
+        labelled = vector.labelled()
+        require_known_levels(labelled, self.levels, f"{self.label} in newdata")
+        return self.coding.rows(labelled.with_levels(self.levels).values.astype(np.int64))
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The parts of each term, and for each column its name and the label of its term."""
+
+    intercept: bool
+    parts: tuple[tuple[Part, ...], ...]
+    columns: tuple[str, ...]
+    terms: tuple[str, ...]
+
+    def matrix(self, vectors: Mapping[int, Vector], n: int) -> Floats:
+        """The (n, p) design from variables that have no missing values."""
+        x = np.ones((n, len(self.columns)))
+        start = int(self.intercept)
+        # The caller reports values that are not finite, with their row and column.
+        with np.errstate(all="ignore"):
+            for parts in self.parts:
+                block = reduce(_row_products, [p.block(vectors[p.variable]) for p in parts])
+                x[:, start : start + block.shape[1]] = block
+                start += block.shape[1]
+        return x
+
+
+def plan(terms: Terms, vectors: Mapping[int, Vector], contrasts: object) -> Layout:
+    """Lay out the columns for the rows that a fit uses. Levels absent from them get no column."""
+    used = sorted({i for term in terms.terms for i in term})
+    labels = {i: str(terms.variables[i]) for i in used}
+    factors = {i for i in used if vectors[i].description != "numeric"}
+    choices = _choices(contrasts, [labels[i] for i in factors])
+    contrasted = {
+        i: _factor_part(i, labels[i], vectors[i], choices.get(labels[i]))
+        if i in factors
+        else Part(i, labels[i])
+        for i in used
+    }
+    parts = tuple(
+        tuple(_all_levels(contrasted[i]) if i in in_full else contrasted[i] for i in term)
+        for term, in_full in _coded_in_full(terms, factors)
+    )
+    named = [(INTERCEPT, INTERCEPT)] if terms.intercept else []
+    named += [pair for term in parts for pair in _column_names(term)]
+    if not named:
+        raise InputError("formula has no terms and no intercept, so there is nothing to fit")
+    columns, term_labels = zip(*named, strict=True)
+    return Layout(terms.intercept, parts, columns, term_labels)
+
+
+def _choices(contrasts: object, factors: list[str]) -> dict[str, object]:
+    """The caller's contrasts, by the label of the variable."""
+    if contrasts is None:
+        return {}
+    if not isinstance(contrasts, Mapping):
+        raise InputError("contrasts must be a dict such as {'group': 'contr.sum'}")
+    known, choices = set(factors), {}
+    for key, choice in contrasts.items():
+        label = key if key in known else format_name(str(key))
+        if label not in known:
+            raise InputError(
+                f"contrasts names {key!r}, which is not a categorical variable of the formula"
+                + suggestion(str(key), factors)
+            )
+        choices[label] = choice
+    return choices
+
+
+def _factor_part(variable: int, label: str, vector: Vector, choice: object) -> Part:
+    levels = ("FALSE", "TRUE") if vector.kind == "logical" else vector.used_levels()
+    if len(levels) < 2:
+        raise InputError(
+            f"{label} has only the level {listing(levels)} in the rows used, and needs two or more"
+        )
+    if choice is None:
+        choice = "contr.poly" if vector.kind == "ordered" else "contr.treatment"
+    return Part(variable, label, levels, contrast(choice, levels, label))
+
+
+def _all_levels(part: Part) -> Part:
+    return Part(part.variable, part.label, part.levels, Indicators(part.levels))
+
+
+def _coded_in_full(terms: Terms, factors: set[int]) -> Iterator[tuple[Term, set[int]]]:
+    """Each term, with those of its factors that get a column for every level.
+
+    Contrasts suffice for a factor when the rest of its term is empty, or lies within an earlier
+    term. Without an intercept, the first factor of the model is coded in full in its place.
+    """
+    earlier_with: defaultdict[int, set[int]] = defaultdict(set)
+    needs_constant = not terms.intercept
+    for position, term in enumerate(terms.terms):
+        own = [i for i in term if i in factors]
+        in_full = set()
+        for i in own:
+            rest = sorted((earlier_with[j] for j in term if j != i), key=len)
+            if rest and not any(all(t in other for other in rest) for t in rest[0]):
+                in_full.add(i)
+        if own and needs_constant:
+            in_full.add(own[0])
+            needs_constant = False
+        yield term, in_full
+        for i in term:
+            earlier_with[i].add(position)
+
+
+def _column_names(parts: tuple[Part, ...]) -> Iterator[tuple[str, str]]:
+    """The name and term label of each column. The first variable changes fastest."""
+    label = ":".join(part.label for part in parts)
+    for names in product(*(part.names for part in reversed(parts))):
+        yield ":".join(reversed(names)), label
+
+
+def _row_products(fast: Floats, slow: Floats) -> Floats:
+    return (slow[:, :, None] * fast[:, None, :]).reshape(len(fast), slow.shape[1] * fast.shape[1])

@@ -1,0 +1,74 @@
+"""The validated design that every fit starts from."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pyqrsel._types import Bools, Floats
+
+INTERCEPT = "(Intercept)"
+
+
+class Coder(Protocol):
+    """Builds a design's columns for new rows. It is picklable, and holds none of the data."""
+
+    def matrix(self, newdata: Any) -> tuple[Floats, Floats | None, pd.Index]:
+        """Return x (m, p), the offset (m,) or None, and the labels of the m new rows.
+
+        A row with a missing value is NaN throughout x.
+        """
+
+
+@dataclass(frozen=True, eq=False)
+class Padding:
+    """The rows before missing values were dropped, and which of them were kept."""
+
+    index: pd.Index
+    kept: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A regression problem as finite float64 arrays that share no memory with the input.
+
+    Attributes
+    ----------
+    x : (n, p)
+        The whole design, intercept column included.
+    y : (n,)
+        The response. The offset has not been subtracted.
+    weights, offset : (n,) or None
+        Weights are not negative, and not all zero. The offset sums the `offset()` terms.
+    columns, terms
+        For each column of x, R's name for it and the label of its term.
+    index
+        The labels of the n rows.
+    padding
+        Set when `na_action="exclude"` dropped rows.
+    """
+
+    x: Floats
+    y: Floats
+    weights: Floats | None
+    offset: Floats | None
+    columns: tuple[str, ...]
+    terms: tuple[str, ...]
+    response: str
+    intercept: bool
+    index: pd.Index
+    coder: Coder
+    padding: Padding | None = None
+
+    def restore(self, values: ArrayLike) -> pd.Series | pd.DataFrame:
+        """Label values of shape (n,) or (n, k) by row, with NaN in the excluded rows."""
+        array, index = np.asarray(values), self.index
+        if self.padding is not None:
+            index = self.padding.index
+            padded = np.full((len(index), *array.shape[1:]), np.nan)
+            padded[self.padding.kept] = array
+            array = padded
+        labelled = pd.Series if array.ndim == 1 else pd.DataFrame
+        return labelled(array, index=index, copy=True)

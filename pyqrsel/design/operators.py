@@ -1,0 +1,106 @@
+"""R's operators on vectors, with its rules for missing values."""
+
+import numpy as np
+
+from pyqrsel._errors import InputError
+from pyqrsel.design.vectors import Vector, common_kind, listing, logical, require_same_length
+
+_ARITHMETIC = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+    "%%": np.mod,
+    "%/%": np.floor_divide,
+}
+_COMPARISONS = {
+    "==": np.equal,
+    "!=": np.not_equal,
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+}
+_MAX_SEQUENCE = 100_000_000
+
+
+def unary(operator: str, operand: Vector) -> Vector:
+    values = operand.numbers()
+    if operator == "!":
+        return logical(values == 0, operand.missing)
+    return Vector(arithmetic_kind(operand), -values if operator == "-" else values)
+
+
+def binary(operator: str, left: Vector, right: Vector) -> Vector:
+    if operator == "%in%":
+        return _is_in(left, right)
+    if operator == ":":
+        return _sequence(left, right)
+    require_same_length(left, right)
+    if operator in _ARITHMETIC:
+        return _arithmetic(operator, left, right)
+    if operator in _COMPARISONS:
+        return _compare(operator, left, right)
+    return _logic(operator, left, right)
+
+
+def arithmetic_kind(*operands: Vector) -> str:
+    """Integer or double. It shows in labels, where the double 100000 is written 1e+05."""
+    return "double" if any(operand.kind == "double" for operand in operands) else "integer"
+
+
+def _arithmetic(operator: str, left: Vector, right: Vector) -> Vector:
+    values = _ARITHMETIC[operator](left.numbers(), right.numbers())
+    if operator in ("/", "^") or arithmetic_kind(left, right) == "double":
+        return Vector("double", values)
+    # Integers have no infinity and no negative zero.
+    return Vector("integer", np.where(np.isinf(values), np.nan, values + 0.0))
+
+
+def _compare(operator: str, left: Vector, right: Vector) -> Vector:
+    if operator not in ("==", "!=") and (left.is_factor or right.is_factor):
+        scale = left if left.is_factor else right
+        left, right = _ranked(left, scale), _ranked(right, scale)
+    else:
+        left, right = common_kind([left, right])
+    return logical(_COMPARISONS[operator](left.values, right.values), left.missing | right.missing)
+
+
+def _ranked(vector: Vector, scale: Vector) -> Vector:
+    """The positions of the values among the levels of an ordered factor."""
+    if "factor" in (vector.kind, scale.kind):
+        raise InputError("the categories are not ordered, so only == and != can compare them")
+    if vector.is_factor and vector.levels != scale.levels:
+        raise InputError("ordered categories can only be compared if their levels are the same")
+    labelled = vector.labelled()
+    unknown = sorted(set(labelled.used_levels()) - set(scale.levels))
+    if unknown:
+        raise InputError(f"{listing(unknown)} is not among the levels {listing(scale.levels)}")
+    return labelled.with_levels(scale.levels)
+
+
+def _logic(operator: str, left: Vector, right: Vector) -> Vector:
+    """One TRUE decides an "or", and one FALSE an "and", even if the other side is missing."""
+    decisive = operator == "|"
+    left_decides, right_decides = (
+        ((side.numbers() != 0) == decisive) & ~side.missing for side in (left, right)
+    )
+    decided = left_decides | right_decides
+    return logical(decided == decisive, ~decided & (left.missing | right.missing))
+
+
+def _is_in(vector: Vector, table: Vector) -> Vector:
+    vector, table = common_kind([vector, table])
+    return logical(np.isin(vector.values, table.values) | (vector.missing & table.missing.any()))
+
+
+def _sequence(first: Vector, last: Vector) -> Vector:
+    start, stop = (end.scalar("inside a call, each side of ':'") for end in (first, last))
+    if not abs(stop - start) < _MAX_SEQUENCE:
+        raise InputError("the sequence is too long")
+    # The margin keeps an end that rounding left just out of reach.
+    steps = np.arange(int(abs(stop - start) + 1e-7) + 1)
+    return Vector(
+        "integer" if start.is_integer() else "double", start + np.sign(stop - start) * steps
+    )
