@@ -1,0 +1,26 @@
+"""Run quantreg and flare on the same inputs, and compare their answers with ours.
+
+R runs in a child process, so importing this package needs neither R nor rpy2.
+"""
+
+from pyqrsel.r._errors import (
+    BridgeError,
+    RCrashError,
+    REvaluationError,
+    RTimeoutError,
+    RUnavailableError,
+)
+from pyqrsel.r._results import RFit, RPath, RSlim
+from pyqrsel.r._session import Session
+
+__all__ = [
+    "BridgeError",
+    "RCrashError",
+    "REvaluationError",
+    "RFit",
+    "RPath",
+    "RSlim",
+    "RTimeoutError",
+    "RUnavailableError",
+    "Session",
+]

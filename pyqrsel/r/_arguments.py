@@ -1,0 +1,56 @@
+"""pyqrsel's arguments, as quantreg and flare spell them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyqrsel._errors import InputError
+
+
+def r_names(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Undo the naming rule: `lambda_` is `lambda`, and an underscore a dot. None is left to R."""
+    return {
+        name.rstrip("_").replace("_", "."): value
+        for name, value in arguments.items()
+        if value is not None
+    }
+
+
+def model(formula: str, data: Any, subset: Any, weights: Any, na_action: str) -> dict[str, Any]:
+    """The arguments of R's `model.frame`."""
+    if not isinstance(formula, str):
+        raise InputError(f"formula must be a string, not {type(formula).__name__}.")
+    action = na_action.removeprefix("na.")
+    if action not in ("omit", "exclude", "fail"):
+        raise InputError(f'na_action must be "omit", "exclude" or "fail", not {na_action!r}.')
+    if not (data is None or isinstance(data, pd.DataFrame | Mapping)):
+        data = data.to_pandas() if hasattr(data, "to_pandas") else pd.DataFrame(data)
+    return {
+        "formula": formula,
+        "data": data,
+        "subset": _subset(subset),
+        "weights": weights if weights is None or isinstance(weights, str) else _column(weights),
+        "na.action": f"na.{action}",
+    }
+
+
+def asks_for_path(tau: Any) -> bool:
+    levels = np.ravel(tau)
+    return len(levels) == 1 and bool(levels[0] < 0 or levels[0] > 1)
+
+
+def _column(values: Any) -> pd.Series:
+    return pd.Series(values).reset_index(drop=True)
+
+
+def _subset(subset: Any) -> Any:
+    if subset is None or isinstance(subset, str):
+        return subset
+    rows = _column(subset)
+    if pd.api.types.infer_dtype(rows) == "boolean":
+        return rows
+    if not pd.api.types.is_integer_dtype(rows) or (rows < 0).any():
+        raise InputError("subset must be an R expression, a mask, or row positions from 0.")
+    return rows + 1
