@@ -1,0 +1,20 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test parity venv
+
+demo: venv
+	$(BIN)/python examples/demo.py
+
+test: venv
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/python -m pytest -n auto --maxprocesses 4
+
+parity: venv
+	$(BIN)/python -m parity
+
+# Always run: the script returns at once unless pyproject.toml or the installed R has changed.
+venv:
+	@$(PYTHON) scripts/make_venv.py

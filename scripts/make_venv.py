@@ -1,0 +1,108 @@
+"""Create or update .venv: the package, its extras, and an rpy2 that fits the installed R.
+
+This runs before anything is installed, so it uses the standard library alone.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+VENV = ROOT / ".venv"
+PYTHON = VENV / "bin" / "python"
+PIP_INSTALL = (PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check")
+
+
+def run_quietly(*command: str | Path) -> tuple[bool, str]:
+    """Return whether the command succeeded, and what it printed."""
+    try:
+        done = subprocess.run(command, capture_output=True, text=True, errors="replace")
+    except OSError as error:
+        return False, str(error)
+    return done.returncode == 0, done.stdout + done.stderr
+
+
+def r_version() -> tuple[int, ...] | None:
+    """The version of the R that rpy2 will load: the one in R_HOME, else the one on the PATH."""
+    home = os.environ.get("R_HOME")
+    _, output = run_quietly(Path(home, "bin", "R") if home else "R", "--version")
+    found = re.search(r"R version (\d+)\.(\d+)\.(\d+)", output)
+    return tuple(map(int, found.groups())) if found else None
+
+
+def create_venv() -> None:
+    if PYTHON.exists() and (VENV / "bin" / "pip").exists():
+        return
+    print("Creating .venv", flush=True)
+    if subprocess.run([sys.executable, "-m", "venv", "--clear", VENV]).returncode:
+        sys.exit("Could not create .venv. On Debian or Ubuntu: apt-get install python3-venv")
+
+
+def install_package() -> None:
+    import tomllib  # Not at the top: an older Python must get as far as the version check.
+
+    project = (ROOT / "pyproject.toml").read_bytes()
+    stamp, digest = VENV / "pyproject.stamp", hashlib.sha256(project).hexdigest()
+    if stamp.exists() and stamp.read_text() == digest:
+        return
+    extras = set(tomllib.loads(project.decode())["project"]["optional-dependencies"]) - {"r"}
+    target = f".[{','.join(sorted(extras))}]"
+    print(f"Installing {target} into .venv", flush=True)
+    if subprocess.run([*PIP_INSTALL, "--editable", target], cwd=ROOT).returncode:
+        sys.exit("Could not install the package; pip's message is above.")
+    stamp.write_text(digest)
+
+
+def install_rpy2(requirement: str) -> bool:
+    """Install rpy2 and check that it starts R, since a misfit only shows at that point."""
+    print(f"Installing {requirement}", flush=True)
+    # The two lines ship the same modules in different distributions, and a cached wheel may have
+    # been compiled for another R.
+    run_quietly(PYTHON, "-m", "pip", "uninstall", "-y", "rpy2", "rpy2-rinterface", "rpy2-robjects")
+    works, output = run_quietly(*PIP_INSTALL, "--no-cache-dir", requirement)
+    if works:
+        works, output = run_quietly(PYTHON, "-c", "import rpy2.rinterface as r; r.initr()")
+    if not works:
+        print(*output.splitlines()[-15:], sep="\n")
+    return works
+
+
+def connect_r() -> None:
+    version = r_version()
+    if version is None:
+        print("R is not installed: comparisons with R will use its recorded answers.")
+        return
+    stamp = VENV / "rpy2.stamp"
+    last = stamp.read_text() if stamp.exists() else ""
+    if last == f"{version} works":
+        return
+    # A failed build is slow, so it is tried again only where R cannot be done without.
+    if last != f"{version} fails" or os.environ.get("PYQRSEL_REQUIRE_R") == "1":
+        # Recent releases of rpy2 3.6 call R_getVar, which came with R 4.5.
+        lines = ["rpy2>=3.6,<3.7"] if version >= (4, 5) else []
+        works = any(install_rpy2(line) for line in [*lines, "rpy2>=3.5.17,<3.6"])
+        stamp.write_text(f"{version} {'works' if works else 'fails'}")
+        if works:
+            return
+    print(
+        "R is installed, but rpy2 could not be built for it: comparisons with R will use its\n"
+        "recorded answers. rpy2 needs a C compiler and the headers of Python and R (on Debian:\n"
+        "python3-dev r-base-dev libtirpc-dev). To try again, delete .venv/rpy2.stamp."
+    )
+
+
+def main() -> None:
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit("pyqrsel needs Python 3.11 or later. Name one with: make PYTHON=python3.11 ...")
+    create_venv()
+    install_package()
+    connect_r()
+
+
+if __name__ == "__main__":
+    main()
