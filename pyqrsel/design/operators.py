@@ -3,6 +3,7 @@
 import numpy as np
 
 from pyqrsel._errors import InputError
+from pyqrsel._types import Floats
 from pyqrsel.design.vectors import Vector, common_kind, listing, logical, require_same_length
 
 _ARITHMETIC = {
@@ -29,7 +30,7 @@ def unary(operator: str, operand: Vector) -> Vector:
     values = operand.numbers()
     if operator == "!":
         return logical(values == 0, operand.missing)
-    return Vector(arithmetic_kind(operand), -values if operator == "-" else values)
+    return _result(-values if operator == "-" else values, arithmetic_kind(operand))
 
 
 def binary(operator: str, left: Vector, right: Vector) -> Vector:
@@ -51,9 +52,19 @@ def arithmetic_kind(*operands: Vector) -> str:
 
 
 def _arithmetic(operator: str, left: Vector, right: Vector) -> Vector:
-    values = _ARITHMETIC[operator](left.numbers(), right.numbers())
-    if operator in ("/", "^") or arithmetic_kind(left, right) == "double":
-        return Vector("double", values)
+    a, b = left.numbers(), right.numbers()
+    values = _ARITHMETIC[operator](a, b)
+    # At infinity, R's conventions are not numpy's.
+    if operator == "%/%":
+        values = np.where(np.isinf(a), a / b, values)
+    elif operator == "^":
+        values = np.where((a < 0) & (b % 1 != 0), np.nan, values)
+    return _result(values, "double" if operator in ("/", "^") else arithmetic_kind(left, right))
+
+
+def _result(values: Floats, kind: str) -> Vector:
+    if kind == "double":
+        return Vector(kind, values)
     # Integers have no infinity and no negative zero.
     return Vector("integer", np.where(np.isinf(values), np.nan, values + 0.0))
 

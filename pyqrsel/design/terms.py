@@ -36,7 +36,7 @@ def expand(response: Node, right: Node, columns: Sequence[str]) -> Terms:
     terms = sorted(expander.expand(right, adding=True), key=len)
     variables = tuple(expander.variables)
     offsets = [i for i, variable in enumerate(variables) if i and _is_offset(variable)]
-    if (0,) in terms:
+    if any(0 in term for term in terms):
         raise InputError(f"the response {response} is also on the right side of the formula")
     for i in offsets:
         if [term for term in terms if i in term] != [(i,)]:
