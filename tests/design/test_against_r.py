@@ -77,7 +77,8 @@ def test_design_and_new_rows_equal_r(case, tables):
 
 
 def test_text_sorts_as_in_an_english_locale():
-    assert sorted(RECORDED["sorted_words"][::-1], key=collation_key) == RECORDED["sorted_words"]
+    words = list(dict.fromkeys(RECORDED["sorted_words"]))
+    assert sorted(set(words), key=collation_key) == words
 
 
 def test_numbers_are_labelled_as_in_r():
