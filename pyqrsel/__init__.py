@@ -1,5 +1,63 @@
-"""Quantile regression and variable selection, with R's numbers."""
+"""Quantile regression and variable selection, with R's numbers.
+
+The public API is the names in `__all__` here, in `pyqrsel.r` and in `pyqrsel.datasets`. The other
+subpackages are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 from pyqrsel._errors import InputError, NonUniqueWarning, RDifferenceWarning, SolverError
 
-__all__ = ["InputError", "NonUniqueWarning", "RDifferenceWarning", "SolverError"]
+__version__ = "0.1.0"
+
+# Each name is imported on first use, so that a call loads only the libraries that it needs.
+_HOMES = {
+    "ArrayFit": "quantreg.array_fit",
+    "QuantilePath": "quantreg.path",
+    "RqFit": "quantreg.formula_fit",
+    "augment": "quantreg.penalty",
+    "rq": "quantreg.rq",
+    "rq_fit": "quantreg.rq_fit",
+    "rq_fit_br": "quantreg.rq_fit",
+    "rq_fit_lasso": "quantreg.rq_fit",
+    "rq_path": "quantreg.path",
+    "rq_wfit": "quantreg.rq_fit",
+}
+
+__all__ = [
+    "ArrayFit",
+    "InputError",
+    "NonUniqueWarning",
+    "QuantilePath",
+    "RDifferenceWarning",
+    "RqFit",
+    "SolverError",
+    "augment",
+    "rq",
+    "rq_fit",
+    "rq_fit_br",
+    "rq_fit_lasso",
+    "rq_path",
+    "rq_wfit",
+]
+
+if TYPE_CHECKING:
+    from pyqrsel.quantreg.array_fit import ArrayFit
+    from pyqrsel.quantreg.formula_fit import RqFit
+    from pyqrsel.quantreg.path import QuantilePath, rq_path
+    from pyqrsel.quantreg.penalty import augment
+    from pyqrsel.quantreg.rq import rq
+    from pyqrsel.quantreg.rq_fit import rq_fit, rq_fit_br, rq_fit_lasso, rq_wfit
+else:
+
+    def __getattr__(name: str) -> object:
+        if name in ("datasets", "r"):
+            return import_module(f"{__name__}.{name}")
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        globals()[name] = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return [*__all__, "datasets", "r"]

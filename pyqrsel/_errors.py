@@ -1,5 +1,8 @@
 """The exceptions and warnings that pyqrsel raises."""
 
+import inspect
+import warnings
+
 
 class InputError(ValueError):
     """The arguments or the data cannot be used; the message names the cause."""
@@ -15,3 +18,11 @@ class NonUniqueWarning(UserWarning):
 
 class RDifferenceWarning(UserWarning):
     """R gives other numbers for this call, because of a known defect there."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the line of the user's code that called into the package."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("pyqrsel."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

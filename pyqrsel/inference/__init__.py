@@ -1,0 +1,1 @@
+"""Internal: random streams and resampling. They take arrays, not fit objects."""

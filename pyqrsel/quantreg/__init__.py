@@ -1,0 +1,1 @@
+"""Internal: `rq` and its relatives. Import them from `pyqrsel`."""

@@ -1,0 +1,87 @@
+"""The result of a fit to arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pyqrsel._errors import InputError
+from pyqrsel._types import Floats
+from pyqrsel.design.arrays import as_floats, as_matrix
+from pyqrsel.quantreg.problem import LinearProblem
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ArrayFit:
+    """What `rq_fit` returns. With m levels, every array gains a last axis of length m.
+
+    Attributes
+    ----------
+    coefficients : (p,)
+    residuals, fitted_values : (n,)
+    dual : (n,)
+        The rank scores: 1 above the fit, 0 below it, and in between on it.
+    rho : float or (m,)
+        Σ weights·ρτ(residuals), without any penalty.
+    tau : float or (m,)
+    unique : bool
+        False when other coefficients are optimal too, at any of the levels.
+    method : str
+    lambda_ : (p,) or None
+        The penalty of each column, for `method="lasso"`.
+    """
+
+    coefficients: Floats
+    residuals: Floats
+    fitted_values: Floats
+    dual: Floats
+    rho: Any
+    tau: Any
+    unique: bool
+    method: str
+    lambda_: Floats | None = None
+    _problem: LinearProblem
+    _call: None = field(default=None, init=False)
+
+    def predict(self, newdata: Any = None) -> Floats:
+        """The fitted quantiles for the rows of a new design, or of the original one."""
+        if newdata is None:
+            return self.fitted_values.copy()
+        p, x = len(self.coefficients), as_floats(newdata, "newdata")
+        names = self._problem.names
+        if names and hasattr(newdata, "columns"):
+            given = {str(label): j for j, label in enumerate(newdata.columns)}
+            if missing := [name for name in names if name not in given]:
+                raise InputError(f"newdata has no column {missing[0]!r}")
+            x = x[:, [given[name] for name in names]]
+        x = as_matrix(np.atleast_2d(x) if p > 1 else x, "newdata", allow_missing=True)
+        if x.shape[1] != p:
+            raise InputError(f"newdata has {x.shape[1]} columns, but x had {p}")
+        return x @ self.coefficients
+
+    def __repr__(self) -> str:
+        return (
+            f"ArrayFit(method={self.method!r}, tau={self.tau}, unique={self.unique}, "
+            f"coefficients=\n{self.coefficients})"
+        )
+
+
+def stack(fits: Sequence[ArrayFit]) -> ArrayFit:
+    """Fits at single levels as one fit at several."""
+
+    def along_levels(name: str) -> Floats:
+        return np.stack([getattr(fit, name) for fit in fits], axis=-1)
+
+    return ArrayFit(
+        coefficients=along_levels("coefficients"),
+        residuals=along_levels("residuals"),
+        fitted_values=along_levels("fitted_values"),
+        dual=along_levels("dual"),
+        rho=along_levels("rho"),
+        tau=along_levels("tau"),
+        unique=all(fit.unique for fit in fits),
+        method=fits[0].method,
+        lambda_=None if fits[0].lambda_ is None else along_levels("lambda_"),
+        _problem=fits[0]._problem,
+    )

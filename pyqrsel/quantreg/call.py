@@ -1,0 +1,38 @@
+"""The arguments of an `rq` call, kept for printing and for running it again in R."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Call:
+    formula: str
+    data: Any
+    subset: Any
+    weights: Any
+    na_action: str
+    contrasts: Any
+    method: str
+    method_args: Mapping[str, Any]
+
+    def describe(self, tau: Any) -> str:
+        given = {"tau": tau, "subset": self.subset, "weights": self.weights}
+        if self.method != "br":
+            given["method"] = self.method
+        arguments = [
+            f"{name}={_brief(value)}"
+            for name, value in {**given, **self.method_args}.items()
+            if value is not None
+        ]
+        return f"rq({', '.join([repr(self.formula), *arguments])})"
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, str):
+        return repr(value)
+    if np.size(value) > 9:
+        return f"<{np.size(value)} values>"
+    return repr(np.asarray(value).tolist())

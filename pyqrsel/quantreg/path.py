@@ -1,0 +1,148 @@
+"""The exact path of the coefficients over τ."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyqrsel._memory import require_memory
+from pyqrsel._types import Floats
+from pyqrsel.design import Design, from_arrays
+from pyqrsel.quantreg.call import Call
+from pyqrsel.quantreg.levels import as_levels, as_range
+from pyqrsel.quantreg.penalty import as_penalty
+from pyqrsel.quantreg.problem import LinearProblem
+from pyqrsel.quantreg.tables import format_table, labelled, predictions
+from pyqrsel.solvers.pieces import Pieces
+
+
+class CoefficientPath:
+    """Coefficients as a step function of τ: m pieces between m + 1 breakpoints."""
+
+    def __init__(self, pieces: Pieces, design: Design) -> None:
+        self._pieces, self._design = pieces, design
+
+    @property
+    def breakpoints(self) -> Floats:
+        """The m + 1 increasing levels at which the pieces start and end."""
+        return self._pieces.breakpoints.copy()
+
+    @property
+    def tau_range(self) -> tuple[float, float]:
+        return float(self._pieces.breakpoints[0]), float(self._pieces.breakpoints[-1])
+
+    @cached_property
+    def coefficients(self) -> pd.DataFrame:
+        """Terms by pieces. A column is labelled with the level at which its piece starts."""
+        p, starts = len(self._design.columns), self._pieces.breakpoints[:-1]
+        require_memory("the coefficient table", 2 * p * len(starts))
+        return labelled(self._pieces.dense(p).T, self._design.columns, starts)
+
+    def coef(self, tau: Any) -> Any:
+        """The coefficients at one level (a Series) or several (a DataFrame); right-continuous."""
+        levels, beta = self._at(tau)
+        return labelled(beta, self._design.columns, levels)
+
+    def predict(self, newdata: Any = None, tau: Any = None) -> Any:
+        """The fitted quantiles for new rows or the original ones, at `tau` or on every piece."""
+        if tau is None:
+            tau = self._pieces.breakpoints[:-1]
+            rows = len(self._design.y) if newdata is None else len(newdata)
+            require_memory("the prediction on every piece", 2 * rows * len(tau))
+        levels, beta = self._at(tau)
+        return predictions(self._design, newdata, beta, levels)
+
+    def _at(self, tau: Any) -> tuple[Floats, Floats]:
+        levels = self._check_levels(tau)
+        beta = self._pieces.dense(len(self._design.columns), self._pieces.locate(levels)).T
+        return levels, beta if np.ndim(tau) else beta[:, 0]
+
+    def _check_levels(self, tau: Any) -> Floats:
+        low, high = self.tau_range
+        # A grid such as arange(0.1, 0.95, 0.1) can overshoot its end by a rounding error.
+        return as_levels(tau, "tau", max(low - 1e-12, 0.0), high + 1e-12)
+
+    def __repr__(self) -> str:
+        pieces, names = self._pieces, self._design.columns
+        m, (low, high) = len(pieces.values), self.tau_range
+        shown = np.unique(np.linspace(0, m - 1, 9).round().astype(int))
+        table = pd.DataFrame(pieces.values[shown], columns=[names[j] for j in pieces.columns])
+        table.insert(0, "to", pieces.breakpoints[shown + 1], allow_duplicates=True)
+        table.insert(0, "from", pieces.breakpoints[shown], allow_duplicates=True)
+        heading = (
+            f"Quantile path on [{low:g}, {high:g}]: {m} piece{'s' * (m != 1)}, "
+            f"{len(self._design.y)} rows, {len(names)} columns"
+        )
+        if len(pieces.columns) < len(names):
+            heading += f" ({len(names) - len(pieces.columns)} are zero throughout)"
+        return f"{heading}\n\n{format_table(table.set_axis(shown))}"
+
+
+class QuantilePath(CoefficientPath):
+    """What `rq_path` and `rq(tau=-1)` return: the exact optimum for every τ in a range.
+
+    Piece k holds on [breakpoints[k], breakpoints[k + 1]), and neighbouring pieces differ.
+    """
+
+    def __init__(
+        self, pieces: Pieces, design: Design, problem: LinearProblem, call: Call | None
+    ) -> None:
+        super().__init__(pieces, design)
+        self._problem, self._call = problem, call
+
+    @cached_property
+    def sol(self) -> pd.DataFrame:
+        """R's `sol`: a column for each breakpoint, with rows tau, Qbar, Obj.Fun and the terms.
+
+        The last column repeats the last piece. `Qbar` is the fit at the mean of the weighted
+        rows, and `Obj.Fun` includes the penalty.
+        """
+        pieces, problem = self._pieces, self._problem
+        (n, p), tau = problem.x.shape, pieces.breakpoints
+        require_memory("sol", 3 * p * len(tau))
+        which = np.minimum(np.arange(len(tau)), len(tau) - 2)
+        beta, objective = pieces.dense(p, which), pieces.loss(tau, which)
+        if problem.l1 is not None:
+            objective += np.abs(pieces.values[which]) @ problem.l1[pieces.columns]
+        weights = np.ones(n) if problem.weights is None else problem.weights
+        rows = np.vstack([tau, beta @ (weights @ problem.x / n), objective, beta.T])
+        return pd.DataFrame(rows, index=["tau", "Qbar", "Obj.Fun", *problem.columns])
+
+    @cached_property
+    def dsol(self) -> pd.DataFrame:
+        """R's `dsol`: the rank scores, rows by breakpoints. They are linear in between."""
+        problem, taus = self._problem, self._pieces.breakpoints
+        require_memory("dsol", len(problem.y) * len(taus))
+        simplex, duals = problem.simplex(), np.empty((len(taus), len(problem.y)))
+        for row, tau in zip(duals, taus, strict=True):
+            solution = simplex.solve(tau, problem.l1)
+            row[:] = problem.full_dual(solution.dual, problem.y - problem.x @ solution.coefficients)
+        return pd.DataFrame(duals.T, index=self._design.index, copy=False)
+
+
+def trace(
+    design: Design, tau_range: tuple[float, float], l1: Floats | None, call: Call | None = None
+) -> QuantilePath:
+    problem = LinearProblem.of(design, l1)
+    return QuantilePath(problem.simplex().path(*tau_range, l1), design, problem, call)
+
+
+def rq_path(
+    x: Any, y: Any, tau_range: Any = (0, 1), l1: Any = None, weights: Any = None
+) -> QuantilePath:
+    """Minimise Σᵢ weightsᵢ·ρτ(yᵢ − xᵢ'β) + Σⱼ l1ⱼ|βⱼ| exactly, for every τ in `tau_range`.
+
+    Parameters
+    ----------
+    x : (n, p)
+        The whole design: no intercept is added. With a penalty, p may exceed n.
+    y : (n,)
+    tau_range : (low, high)
+    l1 : (p,), optional
+        0 leaves a column free, and `inf` removes it.
+    weights : (n,), optional
+    """
+    design = from_arrays(x, y, weights)
+    penalty = None if l1 is None else as_penalty(l1, "l1", design.columns)
+    return trace(design, as_range(tau_range), penalty)

@@ -1,0 +1,78 @@
+"""A validated problem, and its hand-over to the solver."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pyqrsel._errors import InputError
+from pyqrsel._types import Bools, Floats
+from pyqrsel.solvers.collinearity import AliasedColumns
+from pyqrsel.solvers.simplex import Simplex
+
+if TYPE_CHECKING:
+    from pyqrsel.design import Design
+
+
+@dataclass(frozen=True, eq=False)
+class LinearProblem:
+    """min Σ weights·ρτ(y − xβ) + Σ l1·|β|. Any offset has been taken off y."""
+
+    x: Floats
+    y: Floats
+    weights: Floats | None = None
+    l1: Floats | None = None
+    names: tuple[str, ...] | None = None
+
+    @classmethod
+    def of(cls, design: "Design", l1: Floats | None = None) -> "LinearProblem":
+        y = design.y if design.offset is None else design.y - design.offset
+        return cls(design.x, y, design.weights, l1, design.columns)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self.names or tuple(f"x{j + 1}" for j in range(self.x.shape[1]))
+
+    def simplex(self, free: Bools | None = None) -> Simplex:
+        """A solver in which `free` columns are never penalized; by default those with l1 = 0."""
+        if free is None and self.l1 is not None:
+            free = self.l1 == 0.0
+        count = self.x.shape[1] if free is None else np.count_nonzero(free)
+        rows = len(self.y) if self.weights is None else np.count_nonzero(self.weights)
+        if count > rows:
+            raise InputError(
+                f"the design has {count} unpenalized columns but only {rows} rows"
+                f"{'' if rows == len(self.y) else ' of positive weight'}: "
+                "drop columns, or penalize them"
+            )
+        try:
+            return Simplex(self.x, self.y, self.weights, free)
+        except AliasedColumns as error:
+            raise InputError(self._describe(error.aliases, rows < len(self.y))) from None
+
+    def full_dual(self, dual: Floats, residuals: Floats) -> Floats:
+        """The solver's duals, with rows of zero weight put back as 1 above the fit and 0 below."""
+        if self.weights is None or len(dual) == len(residuals):
+            return dual
+        full = (residuals > 0.0).astype(np.float64)
+        full[self.weights > 0.0] = dual
+        return full
+
+    def _describe(self, aliases: dict[int, list[int]], weighted: bool) -> str:
+        names = self.columns
+        causes = [
+            f"{names[j]!r} is a linear combination of {listing([names[m] for m in others])}"
+            if others
+            else f"{names[j]!r} is zero in every row"
+            for j, others in list(aliases.items())[:5]
+        ]
+        if len(aliases) > len(causes):
+            causes.append(f"and {len(aliases) - len(causes)} more")
+        where = " on the rows of positive weight" if weighted else ""
+        return f"the design is singular{where}. Drop the aliased columns: {'; '.join(causes)}"
+
+
+def listing(names: Sequence[str], most: int = 8) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(repr, names[:most])) + more

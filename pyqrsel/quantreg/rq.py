@@ -1,0 +1,72 @@
+"""`rq`: quantile regression from a formula."""
+
+from copy import copy
+from typing import Any
+
+import pandas as pd
+
+from pyqrsel._errors import InputError, RDifferenceWarning, warn
+from pyqrsel.design import from_formula
+from pyqrsel.quantreg.call import Call
+from pyqrsel.quantreg.formula_fit import RqFit
+from pyqrsel.quantreg.levels import read_tau
+from pyqrsel.quantreg.methods import fit_levels, path_penalty
+from pyqrsel.quantreg.path import trace
+from pyqrsel.quantreg.problem import LinearProblem
+
+
+def rq(
+    formula: str,
+    tau: Any = 0.5,
+    data: Any = None,
+    subset: Any = None,
+    weights: Any = None,
+    na_action: str = "omit",
+    method: str = "br",
+    model: bool = True,
+    contrasts: Any = None,
+    **method_args: Any,
+) -> Any:
+    """Quantile regression, as quantreg's `rq`.
+
+    Parameters
+    ----------
+    formula
+        An R formula, such as "log(y) ~ x + group".
+    tau
+        A level in [0, 1], a list of them, or one number outside [0, 1] for the whole path. A list
+        is sorted and loses its repeats; 0 and 1 are moved just inside.
+    data
+        A DataFrame, or a dict of columns.
+    subset, weights
+        An array, or an R expression in the columns.
+    na_action
+        "omit", "exclude" or "fail".
+    method
+        "br" is the exact fit; among tied optima it returns R's. "lasso" minimises
+        Σρτ + (λ/2)·Σ|β|, and takes `lambda_`: one number spares the first column, a list has an
+        entry a column, and None simulates it as R does after `set.seed(seed)`.
+    model
+        Whether the result keeps `data`. Without it `r.compare` checks the fit but not the design.
+    contrasts
+        For a factor's name, "contr.sum" and the like, or a matrix.
+
+    Returns
+    -------
+    RqFit, or QuantilePath
+    """
+    if isinstance(tau, pd.DataFrame | dict) and data is None:
+        raise InputError("the second argument of rq is tau, as in R: write rq(formula, data=...)")
+    levels = read_tau(tau)
+    design = from_formula(formula, data, subset, weights, na_action, contrasts)
+    if design.offset is not None:
+        warn("offset() is applied here, while R's rq ignores it", RDifferenceWarning)
+    kept = data.copy(deep=False) if isinstance(data, pd.DataFrame) else copy(data)
+    call = Call(
+        formula, kept, copy(subset), copy(weights), na_action, contrasts, method, method_args
+    )
+    problem = LinearProblem.of(design)
+    if levels is None:
+        l1 = path_penalty(problem, method, method_args)
+        return trace(design, (0.0, 1.0), l1, call if model else None)
+    return RqFit(fit_levels(problem, levels, method, method_args), design, call, model)

@@ -1,0 +1,180 @@
+"""The pivot, and the two loops around it: to the optimum at one τ, and along τ.
+
+The loops return after a bounded amount of work, so that Python can act on Ctrl-C.
+"""
+
+from typing import NamedTuple
+
+from pyqrsel._types import Floats, Ints
+from pyqrsel.solvers import inverse, pricing, primal
+from pyqrsel.solvers.jit import inner, kernel
+from pyqrsel.solvers.line_search import line_search
+from pyqrsel.solvers.state import DONE, PAUSED, REAL, REFACTOR, STUCK, ZERO, Basis, Problem
+from pyqrsel.solvers.vectors import abs_sum, add_rows, fill
+
+#: Pieces shorter than this in τ are ties between breakpoints.
+SHORTEST_PIECE = 1e-12
+#: The inverse is rebuilt when an edge lifts an interpolated row by this share of its size.
+_WEAR = 3e-14
+_RECOMPUTE_EVERY = 128
+_WORK_PER_CALL = 100_000_000
+
+
+class Tape(NamedTuple):
+    """Room for the pieces of a path, with coefficients in compressed rows."""
+
+    count: Ints  # (1,)
+    pieces: Floats  # (capacity, 3): start, Σ w·r⁺, Σ w·r⁻
+    offsets: Ints  # (capacity + 1,)
+    columns: Ints
+    values: Floats
+
+
+@inner
+def _edge_rates(data: Problem, basis: Basis, slot: int, sign: float) -> float:
+    """Fill `rate` for the edge δ = sign·inverse[slot], and return ‖δ‖₁."""
+    k, n, delta = basis.status[0].k, len(data.y), basis.work[0]
+    for a in range(k):
+        delta[a] = sign * basis.inverse[slot, a]
+        basis.rate[n + a] = -delta[a]
+    fill(basis.rate, 0.0, n)
+    add_rows(basis.rate, data.xt, basis.columns, delta, k)
+    length = abs_sum(delta, k)
+    for h in range(k):
+        if h != slot:
+            row = basis.rows[h]
+            if abs(basis.rate[row]) > _WEAR * length * basis.reach[row]:
+                basis.status[0].worn = True
+            basis.rate[row] = 0.0
+    return length
+
+
+@inner
+def _pivot(data: Problem, basis: Basis, edge: int, sign: float, descent: float) -> bool:
+    """Follow an edge to the vertex where descent ends; False when nothing stops it."""
+    status, n = basis.status[0], len(data.y)
+    slot, free = min(edge, status.k), False
+    if edge < status.k:
+        primal.set_side(data, basis, basis.rows[slot], sign)
+        sign = -sign
+    else:
+        j = edge - status.k
+        inverse.border(data, basis, j)
+        primal.widen_reach(data, basis, j)
+        basis.value[n + slot], basis.side[n + slot] = 0.0, sign if data.l1[j] > 0.0 else 0.0
+        basis.jump[n + slot], basis.reach[n + slot] = 2.0 * data.l1[j], 1.0 / data.top[j]
+        free = data.free[j]
+    kink = passed = -1
+    # At τ = 0 or 1 a free column can meet a level ray, and then enters the other way.
+    for _ in range(2 if free else 1):
+        floor = 4.0 * ZERO * status.slack * _edge_rates(data, basis, slot, sign)
+        kink, passed = line_search(basis, n + status.k, descent, floor)
+        if kink >= 0:
+            break
+        sign = -sign
+    if kink < 0:
+        return False
+    step = max(basis.value[kink] / basis.rate[kink], 0.0)
+    for m in range(passed):
+        primal.set_side(data, basis, basis.queue[m], -basis.side[basis.queue[m]])
+    primal.set_side(data, basis, kink, 0.0)
+    primal.advance(basis, n, step)
+    basis.value[kink] = 0.0
+    inverse.exchange(data, basis, slot, kink)
+    if kink >= n:
+        inverse.drop(data, basis, slot, kink)
+    status.age += 1
+    status.pivots += 1
+    return True
+
+
+@inner
+def _prepare(data: Problem, basis: Basis) -> int:
+    """Bring values and duals up to date. Returns DONE, or why the loop must hand back."""
+    status = basis.status[0]
+    if status.worn:
+        return REFACTOR
+    if status.repairs > 12 or status.pivots > 1000 + 20 * (len(basis.value) + len(data.l1)):
+        return STUCK
+    if status.stale or status.age >= _RECOMPUTE_EVERY:
+        primal.recompute(data, basis)
+    pricing.price_rows(data, basis)
+    pricing.price_columns(data, basis)
+    return DONE
+
+
+@inner
+def _work(data: Problem, basis: Basis) -> int:
+    return (basis.status[0].k + 8) * (len(data.y) + len(data.l1) + 100)
+
+
+@kernel
+def run(data: Problem, basis: Basis, end: float, tape: Tape) -> int:
+    """Optimize at the basis's τ. Given a tape with room, go on to record the path up to `end`."""
+    status, tracing, work = basis.status[0], len(tape.pieces) > 0, 0
+    while work < _WORK_PER_CALL:
+        work += _work(data, basis)
+        code = _prepare(data, basis)
+        if code != DONE:
+            return code
+        edge, sign, descent = pricing.steepest_edge(data, basis)
+        if edge < 0:  # optimal, unless rounding has misled the values
+            if status.age and (not tracing or (status.moved and primal.has_drifted(data, basis))):
+                status.stale = True
+                continue
+            if not tracing:
+                return DONE
+            if _is_full(tape, status.k):
+                return PAUSED
+            edge, sign, tau = pricing.next_breakpoint(data, basis, end)
+            if tau - status.tau > SHORTEST_PIECE:
+                status.pivots = status.repairs = 0
+            if status.moved and (edge < 0 or tau - status.tau > SHORTEST_PIECE):
+                _record(data, basis, tape)
+            status.tau = tau
+            if edge < 0:
+                return DONE
+        if not _pivot(data, basis, edge, sign, descent):
+            return STUCK
+    return PAUSED
+
+
+@inner
+def _is_full(tape: Tape, k: int) -> bool:
+    count = tape.count[0]
+    return count == len(tape.pieces) or tape.offsets[count] + k > len(tape.values)
+
+
+@inner
+def _record(data: Problem, basis: Basis, tape: Tape) -> None:
+    status, n, piece = basis.status[0], len(data.y), tape.count[0]
+    over = under = 0.0
+    for i in range(n):
+        loss = data.weights[i] * basis.value[i]
+        over += loss if loss > REAL else 0.0
+        under -= loss if loss < -REAL else 0.0
+    tape.pieces[piece, 0], tape.pieces[piece, 1], tape.pieces[piece, 2] = status.tau, over, under
+    used = tape.offsets[piece]
+    for a in range(status.k):
+        tape.columns[used], tape.values[used] = basis.columns[a], primal.coefficient(basis, n + a)
+        used += tape.values[used] != 0.0
+    tape.offsets[piece + 1], tape.count[0], status.moved = used, piece + 1, False
+
+
+@kernel
+def retarget(data: Problem, basis: Basis, tau: float, l1: Floats, unit: Floats) -> None:
+    """Set τ and the penalty l1 / unit. The basis stays feasible, so the next run starts warm."""
+    status, n = basis.status[0], len(data.y)
+    status.tau, status.pivots, status.repairs, status.moved = tau, 0, 0, True
+    for j in range(len(l1)):
+        # No score exceeds the column's mass, so twice that removes it as surely as infinity does.
+        data.l1[j] = min(l1[j] / unit[j], 2.0 * data.mass[j])
+    for a in range(status.k):
+        kink, j = n + a, basis.columns[a]
+        basis.jump[kink], basis.reach[kink] = 2.0 * data.l1[j], 1.0 / data.top[j]
+        if data.l1[j] == 0.0:
+            basis.side[kink] = 0.0
+        elif basis.side[kink] == 0.0:
+            basis.side[kink] = 1.0 if basis.value[kink] >= 0.0 else -1.0
+            if primal.coefficient(basis, kink) == 0.0:
+                basis.value[kink] = basis.side[kink] * basis.shadow[kink]
