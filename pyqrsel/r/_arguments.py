@@ -30,7 +30,7 @@ def model(formula: str, data: Any, subset: Any, weights: Any, na_action: str) ->
     return {
         "formula": formula,
         "data": data,
-        "subset": _subset(subset),
+        "subset": _subset(subset, data),
         "weights": weights if weights is None or isinstance(weights, str) else _column(weights),
         "na.action": f"na.{action}",
     }
@@ -45,12 +45,16 @@ def _column(values: Any) -> pd.Series:
     return pd.Series(values).reset_index(drop=True)
 
 
-def _subset(subset: Any) -> Any:
+def _subset(subset: Any, data: Any) -> Any:
     if subset is None or isinstance(subset, str):
         return subset
+    if isinstance(subset, pd.Index) and subset.dtype != bool:
+        subset = pd.DataFrame(data).index.get_indexer(subset)
     rows = _column(subset)
     if pd.api.types.infer_dtype(rows) == "boolean":
         return rows
-    if not pd.api.types.is_integer_dtype(rows) or (rows < 0).any():
-        raise InputError("subset must be an R expression, a mask, or row positions from 0.")
+    if not pd.api.types.is_numeric_dtype(rows) or ((rows < 0) | (rows % 1 != 0)).any():
+        raise InputError(
+            "subset must be an R expression, a mask, row positions from 0, or part of data's index."
+        )
     return rows + 1

@@ -22,10 +22,14 @@ roomy_quantreg <- function(fit_br = quantreg::rq.fit.br) {
   list2env(lapply(c(originals, rq.fit.br = fit_br), `environment<-`, copies), copies)
 }
 
-# A call of `callee` on a formula and data, in which text for subset and weights is R code.
+# A call of `callee` on a formula and data, in which text for subset and weights is a column's
+# name or R code.
 model_call <- function(callee, model, ...) {
   for (name in c("subset", "weights")) {
-    if (is.character(model[[name]])) model[[name]] <- str2lang(model[[name]])
+    text <- model[[name]]
+    if (is.character(text)) {
+      model[[name]] <- if (text %in% names(model$data)) as.name(text) else str2lang(text)
+    }
   }
   model$formula <- as.formula(model$formula, globalenv())
   model$na.action <- get(model$na.action)

@@ -3,6 +3,10 @@
 # Without this a stray plot would leave Rplots.pdf in the user's directory.
 options(device = function(...) grDevices::pdf(NULL))
 
+# The order of text decides a factor's base level. Sort as a desktop R does, also where the locale
+# is C, as it is on most servers.
+if (capabilities("ICU")) icuSetCollate(locale = "en_US")
+
 serve <- function(wire) {
   warnings <- character()
   elapsed <- 0

@@ -6,6 +6,7 @@ Only four kinds of value cross: None, doubles (as bytes), strings (as a tuple) a
 They look the same in rpy2 3.5 and 3.6, and need none of its converters.
 """
 
+import ctypes
 import importlib.util
 import os
 import pickle
@@ -89,7 +90,12 @@ def from_r(value: Any, r: Any) -> Any:
     if value.typeof == r.RTYPES.NILSXP:
         return None
     if value.typeof == r.RTYPES.REALSXP:
-        return value.memoryview().tobytes() if len(value) else b""
+        if len(value) == 0:
+            return b""
+        # Not value.memoryview(): in rpy2 3.5 each call loses a reference to None, and Python 3.11
+        # aborts after some thousands.
+        first = ctypes.c_double.from_buffer(value.__array_interface__["data"])
+        return bytes((ctypes.c_double * len(value)).from_address(ctypes.addressof(first)))
     if value.typeof == r.RTYPES.STRSXP:
         return tuple(value)
     return [from_r(item, r) for item in value]

@@ -34,10 +34,16 @@ def test_several_levels_are_sorted_columns(r_session, engel):
     assert fit.coefficients[:, 1] == pytest.approx(r_session.rq(MODEL, 0.9, engel).coefficients)
 
 
-@pytest.mark.parametrize("form", ["expression", "mask", "positions"])
+@pytest.mark.parametrize("form", ["expression", "mask", "positions", "labels"])
 def test_subset_and_weights(r_session, engel, form):
+    engel = engel.set_axis(engel.index[::-1])
     mask = engel.income < 1000
-    subset = {"expression": "income < 1000", "mask": mask, "positions": np.flatnonzero(mask)}[form]
+    subset = {
+        "expression": "income < 1000",
+        "mask": mask,
+        "positions": np.flatnonzero(mask),
+        "labels": engel.index[mask],
+    }[form]
     weights = "1 / income" if form == "expression" else 1 / engel.income
     fit = r_session.rq(MODEL, 0.3, engel, subset, weights)
     rows = engel[mask]
@@ -55,6 +61,13 @@ def test_factors_contrasts_missing_values_and_warnings(r_session):
     assert r_session.warnings == ("Solution may be nonunique",)
     with pytest.raises(r.REvaluationError, match="missing values"):
         r_session.rq("y ~ g", data=data, na_action="fail")
+
+
+def test_text_sorts_as_on_a_desktop_whatever_the_locale(r_session, monkeypatch):
+    monkeypatch.setenv("LC_ALL", "C")
+    with r.Session() as session:
+        assert list(session.call("sort", ["B", "a"])) == ["a", "B"]
+        assert session.call("nchar", "naïve τ") == 7
 
 
 def test_engel_path_keeps_r_layout_and_merges_repeats(r_session, engel):

@@ -85,6 +85,11 @@ def test_doubles_cross_bit_for_bit(r_session):
     np.testing.assert_array_equal(r_session.call("identity", x), x)
 
 
+def test_tens_of_thousands_of_vectors_do_not_wear_out_the_worker(r_session):
+    values = {f"v{i}": i for i in range(8000)}
+    assert r_session.call("identity", values) == values
+
+
 def test_keywords_reach_r(r_session):
     names = r_session.call("function(...) names(list(...))", 1, lambda_=2, a_b=3, **{"na.rm": 4})
     assert list(names) == ["", "lambda", "a_b", "na.rm"]
