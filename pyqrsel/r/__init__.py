@@ -3,6 +3,8 @@
 R runs in a child process, so importing this package needs neither R nor rpy2.
 """
 
+from pyqrsel.r._compare import compare
+from pyqrsel.r._comparison import Check, Comparison, Outcome
 from pyqrsel.r._errors import (
     BridgeError,
     RCrashError,
@@ -15,6 +17,9 @@ from pyqrsel.r._session import Session
 
 __all__ = [
     "BridgeError",
+    "Check",
+    "Comparison",
+    "Outcome",
     "RCrashError",
     "REvaluationError",
     "RFit",
@@ -23,4 +28,5 @@ __all__ = [
     "RTimeoutError",
     "RUnavailableError",
     "Session",
+    "compare",
 ]

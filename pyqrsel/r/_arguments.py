@@ -41,6 +41,14 @@ def asks_for_path(tau: Any) -> bool:
     return len(levels) == 1 and bool(levels[0] < 0 or levels[0] > 1)
 
 
+def check_path_method(method: str, method_args: Mapping[str, Any]) -> None:
+    if method != "br" or method_args:
+        raise InputError(
+            'R computes paths with method="br" only, and without its options. '
+            "For a penalized path, use Session.rq_path."
+        )
+
+
 def _column(values: Any) -> pd.Series:
     return pd.Series(values).reset_index(drop=True)
 

@@ -28,6 +28,8 @@ class RPath:
     `coefficients` is p by m, and its column k holds from `breakpoints[k]` to `breakpoints[k + 1]`.
     `sol` and `dsol` are R's own arrays, with a column for every pivot. For a weighted or penalized
     path they belong to the scaled and augmented rows. `dsol` is None unless it was asked for.
+
+    On N rows, quantreg does not look for breakpoints within 1/(2N) of 0 and 1.
     """
 
     names: tuple[str, ...]

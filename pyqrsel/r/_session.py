@@ -154,7 +154,7 @@ class Session:
                 method_args=_arguments.r_names(method_args),
             )
             return _fit(parts)
-        _check_path_method(method, method_args)
+        _arguments.check_path_method(method, method_args)
         with self._lock:
             design = self._design(frame, contrasts)
             parts = self._helper(
@@ -178,7 +178,7 @@ class Session:
         if np.size(tau) != 1:
             raise InputError("rq_fit takes one tau.")
         if _arguments.asks_for_path(tau):
-            _check_path_method(method, method_args)
+            _arguments.check_path_method(method, method_args)
             return self.rq_path(x, y, weights=weights, dsol=dsol)
         program = Program.of(x, y, weights)
         parts = self._helper(
@@ -296,14 +296,6 @@ class Session:
         if status == "error":
             raise REvaluationError(decode(value))
         return decode(value)
-
-
-def _check_path_method(method: str, method_args: Mapping[str, Any]) -> None:
-    if method != "br" or method_args:
-        raise InputError(
-            'R computes paths with method="br" only, and without its options. '
-            "For a penalized path, use Session.rq_path."
-        )
 
 
 def _fit(parts: Mapping[str, Any]) -> RFit:
