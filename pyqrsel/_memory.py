@@ -13,5 +13,5 @@ def require_memory(what: str, numbers: int) -> None:
         return
     if 8 * numbers > available > 0:
         raise InputError(
-            f"{what} needs {8 * numbers / 1e9:.1f} GB, and this machine has {available / 1e9:.1f} GB"
+            f"{what} needs {8 * numbers / 1e9:.1f} GB; this machine has {available / 1e9:.1f} GB"
         )

@@ -111,7 +111,7 @@ class QuantilePath(CoefficientPath):
 
     @cached_property
     def dsol(self) -> pd.DataFrame:
-        """R's `dsol`: the rank scores, rows by breakpoints. They are linear in between."""
+        """R's `dsol`: the rank scores, rows by breakpoints."""
         problem, taus = self._problem, self._pieces.breakpoints
         require_memory("dsol", len(problem.y) * len(taus))
         simplex, duals = problem.simplex(), np.empty((len(taus), len(problem.y)))

@@ -49,7 +49,7 @@ class LinearProblem:
         try:
             return Simplex(self.x, self.y, self.weights, free)
         except AliasedColumns as error:
-            raise InputError(self._describe(error.aliases, rows < len(self.y))) from None
+            raise InputError(self._describe(error.aliases, bool(rows < len(self.y)))) from None
 
     def full_dual(self, dual: Floats, residuals: Floats) -> Floats:
         """The solver's duals, with rows of zero weight put back as 1 above the fit and 0 below."""

@@ -47,7 +47,7 @@ def _invert_triangle(
     x: Floats, magnitudes: Floats, columns: Ints, offsets: Floats, constant: int
 ) -> Floats:
     """R⁻¹ of x = QR, by Gram–Schmidt in column order so that aliases are named as R names them."""
-    r = np.linalg.qr(x, mode="r")
+    r = np.asarray(np.linalg.qr(x, mode="r"))
     spreads = np.linalg.norm(r, axis=0)
     basis, mixing = np.zeros(r.shape), np.zeros((len(columns), len(columns)))
     aliases = {}

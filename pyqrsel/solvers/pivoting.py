@@ -16,6 +16,9 @@ from pyqrsel.solvers.vectors import abs_sum, add_rows, fill
 SHORTEST_PIECE = 1e-12
 #: The inverse is rebuilt when an edge lifts an interpolated row by this share of its size.
 _WEAR = 3e-14
+#: τ is kept this far past a breakpoint and inside (0, 1). A steep dual turns the rounding error
+#: of τ into a violation, and on the wrong side of a breakpoint that would undo the pivot.
+_NUDGE = 1e-14
 _RECOMPUTE_EVERY = 128
 _WORK_PER_CALL = 100_000_000
 
@@ -23,7 +26,7 @@ _WORK_PER_CALL = 100_000_000
 class Tape(NamedTuple):
     """Room for the pieces of a path, with coefficients in compressed rows."""
 
-    count: Ints  # (1,)
+    filled: Ints  # (1,)
     pieces: Floats  # (capacity, 3): start, Σ w·r⁺, Σ w·r⁻
     offsets: Ints  # (capacity + 1,)
     columns: Ints
@@ -65,7 +68,7 @@ def _pivot(data: Problem, basis: Basis, edge: int, sign: float, descent: float) 
         basis.jump[n + slot], basis.reach[n + slot] = 2.0 * data.l1[j], 1.0 / data.top[j]
         free = data.free[j]
     kink = passed = -1
-    # At τ = 0 or 1 a free column can meet a level ray, and then enters the other way.
+    # Near τ = 0 or 1 a free column can meet a level ray, and then enters the other way.
     for _ in range(2 if free else 1):
         floor = 4.0 * ZERO * status.slack * _edge_rates(data, basis, slot, sign)
         kink, passed = line_search(basis, n + status.k, descent, floor)
@@ -112,6 +115,7 @@ def _work(data: Problem, basis: Basis) -> int:
 def run(data: Problem, basis: Basis, end: float, tape: Tape) -> int:
     """Optimize at the basis's τ. Given a tape with room, go on to record the path up to `end`."""
     status, tracing, work = basis.status[0], len(tape.pieces) > 0, 0
+    end = min(end, 1.0 - _NUDGE)
     while work < _WORK_PER_CALL:
         work += _work(data, basis)
         code = _prepare(data, basis)
@@ -119,7 +123,8 @@ def run(data: Problem, basis: Basis, end: float, tape: Tape) -> int:
             return code
         edge, sign, descent = pricing.steepest_edge(data, basis)
         if edge < 0:  # optimal, unless rounding has misled the values
-            if status.age and (not tracing or (status.moved and primal.has_drifted(data, basis))):
+            doubtful = not tracing or (status.moved and primal.has_drifted(data, basis))
+            if doubtful and status.age:
                 status.stale = True
                 continue
             if not tracing:
@@ -127,11 +132,12 @@ def run(data: Problem, basis: Basis, end: float, tape: Tape) -> int:
             if _is_full(tape, status.k):
                 return PAUSED
             edge, sign, tau = pricing.next_breakpoint(data, basis, end)
-            if tau - status.tau > SHORTEST_PIECE:
-                status.pivots = status.repairs = 0
-            if status.moved and (edge < 0 or tau - status.tau > SHORTEST_PIECE):
-                _record(data, basis, tape)
-            status.tau = tau
+            if edge < 0 or tau - status.tau > SHORTEST_PIECE:
+                if status.moved:
+                    _record(data, basis, tape)
+                status.since, status.pivots, status.repairs = tau, 0, 0
+            if tau > status.tau:
+                status.tau = min(tau + _NUDGE * status.slack, end)
             if edge < 0:
                 return DONE
         if not _pivot(data, basis, edge, sign, descent):
@@ -141,31 +147,34 @@ def run(data: Problem, basis: Basis, end: float, tape: Tape) -> int:
 
 @inner
 def _is_full(tape: Tape, k: int) -> bool:
-    count = tape.count[0]
+    count = tape.filled[0]
     return count == len(tape.pieces) or tape.offsets[count] + k > len(tape.values)
 
 
 @inner
 def _record(data: Problem, basis: Basis, tape: Tape) -> None:
-    status, n, piece = basis.status[0], len(data.y), tape.count[0]
+    """Append the current vertex, with the correction that `has_drifted` has just left."""
+    status, n, piece = basis.status[0], len(data.y), tape.filled[0]
     over = under = 0.0
     for i in range(n):
         loss = data.weights[i] * basis.value[i]
         over += loss if loss > REAL else 0.0
         under -= loss if loss < -REAL else 0.0
-    tape.pieces[piece, 0], tape.pieces[piece, 1], tape.pieces[piece, 2] = status.tau, over, under
+    tape.pieces[piece, 0], tape.pieces[piece, 1], tape.pieces[piece, 2] = status.since, over, under
     used = tape.offsets[piece]
     for a in range(status.k):
-        tape.columns[used], tape.values[used] = basis.columns[a], primal.coefficient(basis, n + a)
-        used += tape.values[used] != 0.0
-    tape.offsets[piece + 1], tape.count[0], status.moved = used, piece + 1, False
+        value = primal.coefficient(basis, n + a)
+        tape.columns[used], tape.values[used] = basis.columns[a], value + basis.work[2, a]
+        used += value != 0.0
+    tape.offsets[piece + 1], tape.filled[0], status.moved = used, piece + 1, False
 
 
 @kernel
 def retarget(data: Problem, basis: Basis, tau: float, l1: Floats, unit: Floats) -> None:
     """Set τ and the penalty l1 / unit. The basis stays feasible, so the next run starts warm."""
     status, n = basis.status[0], len(data.y)
-    status.tau, status.pivots, status.repairs, status.moved = tau, 0, 0, True
+    status.tau, status.since = min(max(tau, _NUDGE * status.slack), 1.0 - _NUDGE), tau
+    status.pivots, status.repairs, status.moved = 0, 0, True
     for j in range(len(l1)):
         # No score exceeds the column's mass, so twice that removes it as surely as infinity does.
         data.l1[j] = min(l1[j] / unit[j], 2.0 * data.mass[j])

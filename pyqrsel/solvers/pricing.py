@@ -13,8 +13,11 @@ from pyqrsel.solvers.vectors import add_rows, dot, first_largest
 SCORE = 20.0 * DUAL
 #: No dual tolerance exceeds this share of the total weight, however ill-conditioned the basis.
 _CEILING = 1e-10
-#: Duals are refined when a row of the inverse is longer than this.
+#: Duals are refined when the inverse, or a column with an outlier, magnifies errors this much.
 _ILL_CONDITIONED = 1e3
+#: Stands in for 1 / (length of a column's edge), which is too dear to compute for every column.
+#: On lasso paths, 0.1 to 0.3 takes the fewest pivots.
+_COLUMN = 0.15
 
 
 @inner
@@ -34,12 +37,13 @@ def price_rows(data: Problem, basis: Basis) -> None:
     """Solve B'·dual = l1·sign(β) + (1 − τ)·total − above over the active columns."""
     status, n = basis.status[0], len(data.y)
     k, target, slope, mass = status.k, basis.work[0], basis.work[1], basis.work[2]
-    least, longest = 1e300, 0.0
+    least, most, longest = 1e300, 0.0, 1.0
     for a in range(k):
         j = basis.columns[a]
         target[a] = data.l1[j] * basis.side[n + a] + (1.0 - status.tau) * data.total[j]
         target[a] -= basis.above[j]
-        slope[a], mass[a], least = -data.total[j], data.mass[j], min(least, data.mass[j])
+        slope[a], mass[a] = -data.total[j], data.mass[j]
+        least, most = min(least, mass[a]), max(most, mass[a])
     for h in range(k):
         row = basis.inverse[h]
         dual = change = noise = length = 0.0
@@ -49,9 +53,11 @@ def price_rows(data: Problem, basis: Basis) -> None:
             noise += abs(row[a]) * mass[a]
             length += row[a] * row[a]
         basis.dual[h], basis.dual_slope[h], basis.edge_length[h] = dual, change, length**0.5
-        basis.dual_noise[h] = status.slack * min(DUAL * noise, _CEILING * least)
+        basis.dual_noise[h] = status.slack * min(DUAL * noise, _CEILING * least) + 1e-15 * abs(
+            change
+        )
         longest = max(longest, length)
-    if longest > _ILL_CONDITIONED**2:
+    if longest**0.5 * most > _ILL_CONDITIONED * least:
         _refine(data, basis, basis.dual, target)
         _refine(data, basis, basis.dual_slope, slope)
 
@@ -90,10 +96,6 @@ def steepest_edge(data: Problem, basis: Basis) -> tuple[int, float, float]:
             edge, sign, descent = h, 1.0 if over > 0.0 else -1.0, excess
             best = excess / basis.edge_length[h]
     return edge, sign, descent
-
-
-import os
-_COLUMN = float(os.environ.get("COL", 0.3))
 
 
 @inner

@@ -43,10 +43,15 @@ def misfit(data: Problem, basis: Basis, beta: Floats, h: int) -> float:
 
 @inner
 def has_drifted(data: Problem, basis: Basis) -> bool:
-    beta, level = basis.value[len(data.y) :], zero_level(basis)
-    for h in range(basis.status[0].k):
-        if abs(misfit(data, basis, beta, h)) > level * basis.reach[basis.rows[h]] + REAL:
+    """Whether β has stopped interpolating its rows. Leaves the correction to β in work[2]."""
+    k, beta, level = basis.status[0].k, basis.value[len(data.y) :], zero_level(basis)
+    fill(basis.work[2], 0.0, k)
+    for h in range(k):
+        error = misfit(data, basis, beta, h)
+        if abs(error) > level * basis.reach[basis.rows[h]] + REAL:
+            fill(basis.work[2], 0.0, k)
             return True
+        add_scaled(basis.work[2], error, basis.inverse[h], k)
     return False
 
 

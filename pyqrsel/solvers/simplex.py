@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyqrsel._errors import SolverError
+from pyqrsel._errors import SolverError, warn
 from pyqrsel._types import Bools, Floats, Ints
 from pyqrsel.solvers import inverse, pivoting
 from pyqrsel.solvers.certificate import ACCURACY, ROUNDING, certify
@@ -17,6 +17,7 @@ from pyqrsel.solvers.uniqueness import is_unique
 #: When rounding defeats a run, it starts again cold with its tolerances multiplied by these. The
 #: proof of optimality is never loosened.
 _RESTARTS = (1.0, 30.0, 0.05, 1000.0)
+_LIGHTEST = 1e-6
 _UNPROVED = (
     "the simplex could not prove a solution optimal {}: the problem is too ill-conditioned for "
     "double precision. Centre or drop nearly dependent columns, or narrow the range of the weights"
@@ -59,6 +60,9 @@ class Simplex:
         self._data, self._units = condition(x, y, weights, free)
         self._l1_unit = self._units.scale * self._units.weight
         self._basis = self._cold_basis(1.0)
+        self._uneven = weights is not None and (
+            self._data.weights.min() < _LIGHTEST * self._data.weights.sum()
+        )
 
     def set_response(self, y: Floats) -> None:
         self._units.response(y, self._data.y)
@@ -128,16 +132,30 @@ class Simplex:
         beta, dual, losses = np.empty(len(data.l1)), np.empty(len(data.y)), np.empty(2)
         if not certify(data, self._basis, float(tau), beta, dual, losses):
             return None
+        self._check_weights()
         loss = (tau * losses[0] + (1.0 - tau) * losses[1]) * units.weight * units.y_scale
         return Solution(units.coefficients(beta), dual, float(loss))
+
+    def _check_weights(self) -> None:
+        """Tolerances follow the total weight, so rows far lighter than that go unheard."""
+        if not self._uneven:
+            return
+        weights = self._data.weights
+        rest = weights[self._basis.side[: len(weights)] != 0.0].sum()
+        if 0.0 < rest < _LIGHTEST * weights.sum():
+            warn(
+                "the fit passes through rows that carry nearly all of the weight, and rounding "
+                "may hide the other rows: narrow the range of the weights",
+                RuntimeWarning,
+            )
 
     def _trace(self, start: float, end: float) -> Pieces | None:
         """The path in conditioned units, or None when rounding defeats it."""
         tape, parts, code = _tape(4096, 65536 + len(self._basis.rows)), [], PAUSED
         while code == PAUSED:
-            tape.count[0] = 0
+            tape.filled[0] = 0
             code = self._run(end, tape)
-            if tape.count[0]:
+            if tape.filled[0]:
                 parts.append(_read_tape(tape, self._data.free, end))
         # Each piece was recorded with feasible duals and a basis that fits the data. The full
         # proof at the end covers the running sums behind those duals.
@@ -169,7 +187,7 @@ class Simplex:
 
 
 def _read_tape(tape: Tape, free: Bools, end: float) -> Pieces:
-    count = tape.count[0]
+    count = tape.filled[0]
     offsets = tape.offsets[: count + 1]
     entries, present = tape.columns[: offsets[-1]], free.copy()
     present[entries] = True

@@ -48,6 +48,7 @@ STATUS = np.dtype(
     [
         ("k", np.int64),
         ("tau", np.float64),
+        ("since", np.float64),  # the τ from which the vertex has been optimal
         ("slack", np.float64),  # multiplies the tolerances; raised on a restart
         ("peak", np.float64),  # largest ‖β‖₁ since values were last recomputed
         ("age", np.int64),  # pivots since then

@@ -1,0 +1,1 @@
+"""Timings against peers, and the papers' studies. Run each with `python -m benchmarks.NAME`."""

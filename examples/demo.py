@@ -1,0 +1,22 @@
+"""The main jobs on real data, each checked against R. Run it with `make demo`."""
+
+import sys
+from pathlib import Path
+
+# The parity harness is part of the repository, not of the installed package.
+sys.path.insert(0, str(Path(__file__).parent.parent))
+
+from parity.demo import checked_paths
+
+
+def main() -> int:
+    print("The first run compiles the solver, which takes about 20 seconds.\n", flush=True)
+    checked = checked_paths()
+    for item in checked:
+        print(f"{item.title}\n{'=' * len(item.title)}\n{item.path}\n")
+        print(f"{item.path.coef([0.1, 0.5, 0.9]).round(5)}\n\n{item.comparison}\n")
+    return 0 if all(item.comparison.agrees for item in checked) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
