@@ -56,6 +56,8 @@ class Record:
 def checksum(inputs: Inputs) -> str:
     """A digest of the values, which does not depend on dtypes or on library versions."""
     text = json.dumps(dict(inputs), default=_to_json, sort_keys=True)
+    # Ten digits, because the last bit of a number read from a file depends on the reader.
+    text = json.dumps(json.loads(text, parse_float=lambda number: f"{float(number):.10g}"))
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 

@@ -47,7 +47,7 @@ def test_stored_barro_is_quantregs(r_session):
 
 def test_changed_inputs_make_the_record_stale():
     inputs = dict(FAMILIES["seeded"].cases[0].inputs())
-    inputs["y"] = inputs["y"] + 1e-12
+    inputs["y"] = inputs["y"] + 1e-8
     (failure,) = run(only("seeded", inputs=lambda: inputs), None).failures
     assert "python -m parity --record seeded" in failure
 

@@ -18,7 +18,8 @@ from pyqrsel.r import Outcome
 def barro() -> pd.DataFrame:
     """Barro and Lee's growth data; see parity/data/README.md."""
     file = Path(__file__).parent.parent / "data" / "barro.csv"
-    return pd.read_csv(file, float_precision="round_trip")
+    # numpy reads decimals exactly; some versions of pandas miss the last bit.
+    return pd.DataFrame(np.genfromtxt(file, delimiter=",", names=True, deletechars=""))
 
 
 # Loader, formula, weights, subset, and the lasso's λ.
