@@ -23,7 +23,7 @@ class ArrayFit:
     dual : (n,)
         The rank scores: 1 above the fit, 0 below it, and in between on it.
     rho : float or (m,)
-        Σ weights·ρτ(residuals), without any penalty.
+        Σ ρτ(residuals). As in R, it leaves out any weights and any penalty.
     tau : float or (m,)
     unique : bool
         False when other coefficients are optimal too, at any of the levels.

@@ -22,7 +22,7 @@ class RqFit:
     residuals, fitted_values, dual : Series
         By row. The duals are the rank scores: 1 above the fit, 0 below it, in between on it.
     rho : float or array
-        Σ weights·ρτ(residuals), without any penalty.
+        Σ ρτ(residuals). As in R, it leaves out any weights and any penalty.
     tau : float or array
     unique : bool
         False when other coefficients are optimal too, at any of the levels.

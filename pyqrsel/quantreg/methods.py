@@ -15,6 +15,7 @@ from pyqrsel.quantreg.array_fit import ArrayFit, stack
 from pyqrsel.quantreg.penalty import as_penalty, simulated_lambda
 from pyqrsel.quantreg.problem import LinearProblem, listing
 from pyqrsel.solvers.barrodale_roberts import preferred_vertex
+from pyqrsel.solvers.loss import check_loss
 from pyqrsel.solvers.simplex import Simplex, Solution
 
 
@@ -76,7 +77,7 @@ def _result(
         residuals=residuals,
         fitted_values=fitted,
         dual=problem.full_dual(solution.dual, residuals),
-        rho=solution.loss,
+        rho=solution.loss if problem.weights is None else check_loss(residuals, tau).sum(),
         tau=tau,
         unique=unique,
         method=method,

@@ -27,10 +27,10 @@ def design(frame):
 
 def test_a_weighted_fit_and_its_parts(frame):
     fit, x = qr.rq("y ~ x + g", 0.3, frame, weights="w"), design(frame)
-    beta, loss = highs.solve(x, frame.y.to_numpy(), 0.3, frame.w.to_numpy())
+    beta = highs.solve(x, frame.y.to_numpy(), 0.3, frame.w.to_numpy())[0]
     assert list(fit.coefficients.index) == ["(Intercept)", "x", "gb", "gc"]
     assert_allclose(fit.coefficients, beta)
-    assert fit.rho == pytest.approx(loss)
+    assert fit.rho == pytest.approx(highs.objective(x, frame.y.to_numpy(), beta, 0.3))
     assert fit.unique is True
     assert fit.residuals.index.equals(frame.index)
     assert_allclose(fit.fitted_values, x @ beta)
