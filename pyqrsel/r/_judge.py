@@ -137,7 +137,8 @@ def _check_dual(
     off_plane = np.abs(program.residuals(coefficients)) > SIMPLEX * _residual_scale(
         program, coefficients
     )
-    size = np.abs(rows).max(axis=0)[:, None]
+    # X'Wd is (1 − τ) X'W1, a sum over all rows, and R's dsol is that of a τ larger by 4e-11.
+    size = np.abs(rows).sum(axis=0)[:, None]
     violations = [
         np.abs(ours - theirs) * (off_plane & (program.weights > 0)[:, None]),
         np.abs(rows.T @ (ours - theirs)) / np.where(size > 0, size, 1.0),

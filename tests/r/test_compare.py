@@ -74,6 +74,7 @@ CALLS = {
     "array lasso": lambda: qr.rq_fit_lasso(X, Y, 0.33, 3.0),
     "simulated lambda": lambda: qr.rq(MODEL, [0.33, 0.61], GAPS, method="lasso", seed=1),
     "part of a path": lambda: qr.rq_path(X, Y, (0.2, 0.7), [0, 1, np.inf, 2], W),
+    "path on many rows": lambda: qr.rq_path(*random_problem(600, 2)),
     "formula path": lambda: qr.rq(MODEL, -1, GAPS),
 }
 
