@@ -33,6 +33,10 @@ class Pieces:
     def loss(self, tau: Floats, which: Ints) -> Floats:
         return tau * self.over[which] + (1.0 - tau) * self.under[which]
 
+    def first(self, count: int) -> "Pieces":
+        losses = self.over[:count], self.under[:count]
+        return Pieces(self.breakpoints[: count + 1], self.columns, self.values[:count], *losses)
+
     def keep(self, starts: Ints) -> "Pieces":
         """The path in which each of the pieces `starts` runs on to the next of them."""
         breakpoints = np.append(self.breakpoints[starts], self.breakpoints[-1])

@@ -23,6 +23,14 @@ _RECOMPUTE_EVERY = 128
 _WORK_PER_CALL = 100_000_000
 
 
+class Plan(NamedTuple):
+    """Segment s runs from knots[s] to knots[s + 1] under the penalty penalties[s] / unit."""
+
+    knots: Floats  # (segments + 1,)
+    penalties: Floats  # (segments, p)
+    unit: Floats  # (p,)
+
+
 class Tape(NamedTuple):
     """Room for the pieces of a path, with coefficients in compressed rows."""
 
@@ -112,12 +120,13 @@ def _work(data: Problem, basis: Basis) -> int:
 
 
 @kernel
-def run(data: Problem, basis: Basis, end: float, tape: Tape) -> int:
-    """Optimize at the basis's τ. Given a tape with room, go on to record the path up to `end`."""
+def run(data: Problem, basis: Basis, plan: Plan, tape: Tape) -> int:
+    """Optimize at the plan's first knot. Given a tape with room, record the path to its last."""
     status, tracing, work = basis.status[0], len(tape.pieces) > 0, 0
-    end = min(end, 1.0 - _NUDGE)
     while work < _WORK_PER_CALL:
         work += _work(data, basis)
+        if not status.aimed:
+            _aim(data, basis, plan)
         code = _prepare(data, basis)
         if code != DONE:
             return code
@@ -131,6 +140,7 @@ def run(data: Problem, basis: Basis, end: float, tape: Tape) -> int:
                 return DONE
             if _is_full(tape, status.k):
                 return PAUSED
+            end = min(plan.knots[status.segment + 1], 1.0 - _NUDGE)
             edge, sign, tau = pricing.next_breakpoint(data, basis, end)
             if edge < 0 or tau - status.tau > SHORTEST_PIECE:
                 if status.moved:
@@ -139,7 +149,10 @@ def run(data: Problem, basis: Basis, end: float, tape: Tape) -> int:
             if tau > status.tau:
                 status.tau = min(tau + _NUDGE * status.slack, end)
             if edge < 0:
-                return DONE
+                if status.segment + 1 == len(plan.penalties):
+                    return DONE
+                status.segment, status.aimed = status.segment + 1, False
+                continue
         if not _pivot(data, basis, edge, sign, descent):
             return STUCK
     return PAUSED
@@ -169,12 +182,13 @@ def _record(data: Problem, basis: Basis, tape: Tape) -> None:
     tape.offsets[piece + 1], tape.filled[0], status.moved = used, piece + 1, False
 
 
-@kernel
-def retarget(data: Problem, basis: Basis, tau: float, l1: Floats, unit: Floats) -> None:
-    """Set τ and the penalty l1 / unit. The basis stays feasible, so the next run starts warm."""
+@inner
+def _aim(data: Problem, basis: Basis, plan: Plan) -> None:
+    """Set τ and the penalty for the current segment. The basis stays feasible."""
     status, n = basis.status[0], len(data.y)
+    tau, l1, unit = plan.knots[status.segment], plan.penalties[status.segment], plan.unit
     status.tau, status.since = min(max(tau, _NUDGE * status.slack), 1.0 - _NUDGE), tau
-    status.pivots, status.repairs, status.moved = 0, 0, True
+    status.pivots, status.repairs, status.moved, status.aimed = 0, 0, True, True
     for j in range(len(l1)):
         # No score exceeds the column's mass, so twice that removes it as surely as infinity does.
         data.l1[j] = min(l1[j] / unit[j], 2.0 * data.mass[j])

@@ -3,7 +3,7 @@
 from pyqrsel._types import Floats
 from pyqrsel.solvers.jit import inner
 from pyqrsel.solvers.state import REAL, ZERO, Basis, Problem
-from pyqrsel.solvers.vectors import abs_sum, add_rows, add_scaled, fill
+from pyqrsel.solvers.vectors import abs_sum, add_rows, add_scaled, fill, gathered_dot
 
 #: A side changes on recomputation only beyond this many zero tolerances, so noise cannot toggle it.
 _HYSTERESIS = 8.0
@@ -34,11 +34,8 @@ def widen_reach(data: Problem, basis: Basis, column: int) -> None:
 @inner
 def misfit(data: Problem, basis: Basis, beta: Floats, h: int) -> float:
     """The residual of an interpolated row, from the data."""
-    row = data.x[basis.rows[h]]
-    residual = data.y[basis.rows[h]]
-    for a in range(basis.status[0].k):
-        residual -= row[basis.columns[a]] * beta[a]
-    return residual
+    row = basis.rows[h]
+    return data.y[row] - gathered_dot(data.x[row], basis.columns, beta, basis.status[0].k)
 
 
 @inner

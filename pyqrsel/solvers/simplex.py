@@ -3,14 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pyqrsel._errors import SolverError, warn
 from pyqrsel._types import Bools, Floats, Ints
 from pyqrsel.solvers import inverse, pivoting
+from pyqrsel.solvers.band import band_size, trace_in_bands
 from pyqrsel.solvers.certificate import ACCURACY, ROUNDING, certify
 from pyqrsel.solvers.conditioning import condition
 from pyqrsel.solvers.pieces import Pieces, join, merge_equal
-from pyqrsel.solvers.pivoting import SHORTEST_PIECE, Tape
+from pyqrsel.solvers.pivoting import SHORTEST_PIECE, Plan, Tape
 from pyqrsel.solvers.state import DONE, PAUSED, REFACTOR, Basis, empty_basis
 from pyqrsel.solvers.uniqueness import is_unique
 
@@ -31,6 +33,8 @@ class Solution:
     coefficients: Floats  # (p,)
     dual: Floats  # (n,) in [0, 1]: 1 above the fit, 0 below; rows of zero weight are left out
     loss: float  # Σ w·ρτ(r), without the penalty
+    over: float  # Σ w·r⁺
+    under: float  # Σ w·r⁻
 
 
 def _tape(pieces: int, entries: int) -> Tape:
@@ -85,12 +89,10 @@ class Simplex:
 
     def solve(self, tau: float, l1: Floats | None = None) -> Solution:
         """The optimum at τ. An entry of `l1` may be infinite, which removes the column."""
+        plan = self._plan([tau, tau], l1)
         for attempt in range(len(_RESTARTS) + 1):
-            self._aim(tau, l1, attempt)
-            code = PAUSED
-            while code == PAUSED:
-                code = self._run(tau, _NO_TAPE)
-            if code == DONE and (solution := self._certified(tau)) is not None:
+            self._begin(attempt)
+            if (solution := self._optimize(plan, tau)) is not None:
                 return solution
         self._basis = self._cold_basis(1.0)
         raise SolverError(_UNPROVED.format(f"at tau={tau:g}"))
@@ -101,13 +103,28 @@ class Simplex:
 
     def path(self, start: float, end: float, l1: Floats | None = None) -> Pieces:
         """The exact optimum for every τ from `start` to `end`."""
+        n, p = self._data.x.shape
+        if n < 2.5 * band_size(n, p):
+            return self.stepped_path([start, end], l1)
+        self.solve(start, l1)
+        data, beta = self._data, np.zeros(p)
+        certify(data, self._basis, float(start), beta, np.empty(n), np.empty(2))
+
+        def trace(x: Floats, y: Floats, weights: Floats, low: float, high: float) -> Pieces:
+            return Simplex(x, y, weights, data.free).stepped_path([low, high], data.l1)
+
+        return self._in_given_units(trace_in_bands(data, beta, start, end, trace))
+
+    def stepped_path(self, knots: ArrayLike, l1: Floats | None) -> Pieces:
+        """The path under a penalty that is l1[s] from knots[s] to knots[s + 1]."""
+        plan = self._plan(knots, l1)
         for attempt in range(len(_RESTARTS) + 1):
-            self._aim(start, l1, attempt)
-            path = self._trace(start, end)
-            if path is not None and self._is_continuous(path):
+            self._begin(attempt)
+            path = self._trace(plan)
+            if path is not None and self._is_continuous(path, plan):
                 return self._in_given_units(path)
         self._basis = self._cold_basis(1.0)
-        raise SolverError(_UNPROVED.format(f"for tau from {start:g} to {end:g}"))
+        raise SolverError(_UNPROVED.format(f"for tau from {plan.knots[0]:g} to {plan.knots[-1]:g}"))
 
     def _cold_basis(self, slack: float) -> Basis:
         basis = empty_basis(*self._data.x.shape)
@@ -115,17 +132,30 @@ class Simplex:
         basis.status["slack"] = slack
         return basis
 
-    def _aim(self, tau: float, l1: Floats | None, attempt: int) -> None:
+    def _plan(self, knots: ArrayLike, l1: Floats | None) -> Plan:
+        unit = self._l1_unit
+        penalties = (
+            np.zeros((1, len(unit))) if l1 is None else np.array(l1, float, order="C", ndmin=2)
+        )
+        return Plan(np.array(knots, float), penalties, unit)
+
+    def _begin(self, attempt: int) -> None:
         if attempt:
             self._basis = self._cold_basis(_RESTARTS[attempt - 1])
-        penalty = np.zeros(len(self._l1_unit)) if l1 is None else np.array(l1, np.float64)
-        pivoting.retarget(self._data, self._basis, float(tau), penalty, self._l1_unit)
+        status = self._basis.status[0]
+        status["segment"], status["aimed"] = 0, False
 
-    def _run(self, end: float, tape: Tape) -> int:
-        while (code := pivoting.run(self._data, self._basis, float(end), tape)) == REFACTOR:
+    def _run(self, plan: Plan, tape: Tape) -> int:
+        while (code := pivoting.run(self._data, self._basis, plan, tape)) == REFACTOR:
             if not inverse.rebuild(self._data, self._basis):
                 break
         return code
+
+    def _optimize(self, plan: Plan, tau: float) -> Solution | None:
+        """The proved optimum at τ, where the basis stands or is about to be aimed."""
+        while (code := self._run(plan, _NO_TAPE)) == PAUSED:
+            pass
+        return self._certified(tau) if code == DONE else None
 
     def _certified(self, tau: float) -> Solution | None:
         data, units = self._data, self._units
@@ -133,8 +163,9 @@ class Simplex:
         if not certify(data, self._basis, float(tau), beta, dual, losses):
             return None
         self._check_weights()
-        loss = (tau * losses[0] + (1.0 - tau) * losses[1]) * units.weight * units.y_scale
-        return Solution(units.coefficients(beta), dual, float(loss))
+        over, under = (losses * (units.weight * units.y_scale)).tolist()
+        loss = tau * over + (1.0 - tau) * under
+        return Solution(units.coefficients(beta), dual, loss, over, under)
 
     def _check_weights(self) -> None:
         """Tolerances follow the total weight, so rows far lighter than that go unheard."""
@@ -149,17 +180,18 @@ class Simplex:
                 RuntimeWarning,
             )
 
-    def _trace(self, start: float, end: float) -> Pieces | None:
+    def _trace(self, plan: Plan) -> Pieces | None:
         """The path in conditioned units, or None when rounding defeats it."""
         tape, parts, code = _tape(4096, 65536 + len(self._basis.rows)), [], PAUSED
+        start, end = plan.knots[0], plan.knots[-1]
         while code == PAUSED:
             tape.filled[0] = 0
-            code = self._run(end, tape)
+            code = self._run(plan, tape)
             if tape.filled[0]:
                 parts.append(_read_tape(tape, self._data.free, end))
         # Each piece was recorded with feasible duals and a basis that fits the data. The full
         # proof at the end covers the running sums behind those duals.
-        if code != DONE or self._run(end, _NO_TAPE) != DONE or self._certified(end) is None:
+        if code != DONE or self._optimize(plan, end) is None:
             return None
         path = join(parts)
         path.breakpoints[0] = start
@@ -167,14 +199,23 @@ class Simplex:
             path = path.keep(np.arange(len(path.values) - 1))
         return path
 
-    def _is_continuous(self, path: Pieces) -> bool:
+    def _is_continuous(self, path: Pieces, plan: Plan) -> bool:
         """Both pieces that meet at a breakpoint are optimal there, so their objectives agree."""
-        tau, sizes = path.breakpoints[1:-1], np.abs(path.values)
-        penalty, after = sizes @ self._data.l1[path.columns], np.arange(1, len(sizes))
-        left = path.loss(tau, after - 1) + penalty[:-1]
-        right = path.loss(tau, after) + penalty[1:]
+        sizes = np.abs(path.values)
+        l1 = np.minimum(plan.penalties / plan.unit, 2.0 * self._data.mass)[:, path.columns]
+        after = np.arange(1, len(sizes))
+        if len(l1) == 1:
+            penalty = sizes @ l1[0]
+        else:  # The objective jumps where the penalty does.
+            segment = plan.knots[1:-1].searchsorted(path.breakpoints[:-1] + SHORTEST_PIECE / 2)
+            penalty, after = (sizes * l1[segment]).sum(axis=1), after[np.diff(segment) == 0]
+        tau = path.breakpoints[after]
+        left = path.loss(tau, after - 1) + penalty[after - 1]
+        right = path.loss(tau, after) + penalty[after]
         noise = 4 * ROUNDING * (sizes @ self._data.mass[path.columns])
-        return bool((np.abs(left - right) <= ACCURACY * right + noise[:-1] + noise[1:]).all())
+        return bool(
+            (np.abs(left - right) <= ACCURACY * right + noise[after - 1] + noise[after]).all()
+        )
 
     def _in_given_units(self, path: Pieces) -> Pieces:
         units = self._units

@@ -47,6 +47,8 @@ class Problem(NamedTuple):
 STATUS = np.dtype(
     [
         ("k", np.int64),
+        ("segment", np.int64),  # of the plan
+        ("aimed", np.bool_),  # τ and the penalty have been set for that segment
         ("tau", np.float64),
         ("since", np.float64),  # the τ from which the vertex has been optimal
         ("slack", np.float64),  # multiplies the tolerances; raised on a restart

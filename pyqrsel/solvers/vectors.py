@@ -15,6 +15,15 @@ def dot(a: Floats, b: Floats, size: int) -> float:
 
 
 @inner
+def gathered_dot(a: Floats, at: Ints, b: Floats, size: int) -> float:
+    """Σᵢ a[at[i]]·b[i]. An unsigned index spares numba its test for negative ones."""
+    total = 0.0
+    for i in range(size):
+        total += a[np.uint64(at[i])] * b[i]
+    return total
+
+
+@inner
 def abs_sum(a: Floats, size: int) -> float:
     total = 0.0
     for i in range(size):

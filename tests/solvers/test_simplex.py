@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pyqrsel import SolverError
-from pyqrsel.solvers import pivoting, simplex
+from pyqrsel.solvers import band, pivoting, simplex
 from pyqrsel.solvers.simplex import Simplex
 from tests.support import hard_problems as hard
 from tests.support import highs
@@ -47,10 +47,12 @@ def test_unique_means_that_the_optimal_face_is_a_point(make):
 def test_a_vertex_that_is_not_optimal_is_never_returned(monkeypatch, l1):
     rng = np.random.default_rng(0)
     x, y = np.column_stack([np.ones(50), rng.normal(size=(50, 3))]), rng.normal(size=50)
-    retarget = pivoting.retarget
-    monkeypatch.setattr(
-        pivoting, "retarget", lambda data, basis, tau, *rest: retarget(data, basis, 0.3, *rest)
-    )
+    run = pivoting.run
+
+    def misdirected(data, basis, plan, tape):
+        return run(data, basis, plan._replace(knots=plan.knots / 2), tape)
+
+    monkeypatch.setattr(pivoting, "run", misdirected)
     with pytest.raises(SolverError, match="could not prove"):
         Simplex(x, y, free=np.arange(4) == 0 if l1 is not None else None).solve(0.6, l1)
 
@@ -71,10 +73,41 @@ def test_a_path_with_a_misplaced_breakpoint_is_never_returned(monkeypatch):
 def test_a_path_longer_than_the_tape_is_joined_whole():
     rng = np.random.default_rng(2)
     x, y = np.column_stack([np.ones(3500), rng.normal(size=(3500, 4))]), rng.normal(size=3500)
-    path = Simplex(x, y).path(0, 1)
+    path = Simplex(x, y).stepped_path([0, 1], None)
     assert len(path.values) > 4096
     for piece in (10, 4095, 4096, len(path.values) - 10):
         tau = path.breakpoints[piece : piece + 2].mean()
         np.testing.assert_allclose(
             path.values[piece], Simplex(x, y).solve(tau).coefficients, atol=1e-10
         )
+
+
+@pytest.mark.parametrize("family", hard.PENALIZED)
+def test_a_path_traced_in_bands_equals_the_path_on_all_rows(family, monkeypatch):
+    for module in (simplex, band):
+        monkeypatch.setattr(module, "band_size", lambda n, p: 60)
+    problem = family(np.random.default_rng(4), 400, 4)
+    x, p = problem.x, problem.x.shape[1]
+    l1 = np.append(0, np.ones(p - 1)) * (family in (hard.duplicate_columns, hard.genotypes))
+    solver = Simplex(x, problem.y, problem.weights, l1 == 0)
+    banded, whole = solver.path(0, 1, l1), solver.stepped_path([0, 1], l1)
+    assert (np.diff(banded.breakpoints) > 0).all()
+    tau = np.linspace(0, 1, 1001)
+    objectives = [
+        path.loss(tau, path.locate(tau)) + np.abs(path.dense(p, path.locate(tau))) @ l1
+        for path in (banded, whole)
+    ]
+    np.testing.assert_allclose(*objectives, atol=1e-9 * objectives[1].max() + 1e-11)
+
+
+def test_a_stepped_penalty_is_followed_segment_by_segment():
+    rng = np.random.default_rng(8)
+    x, y = np.column_stack([np.ones(30), rng.normal(size=(30, 40))]), rng.normal(size=30)
+    knots, l1 = np.linspace(0.1, 0.9, 7), rng.choice([0.5, 3, np.inf], (6, 41))
+    l1[:, 0] = 0
+    path = Simplex(x, y, free=np.arange(41) == 0).stepped_path(knots, l1)
+    for tau, penalty in zip(knots[:-1] + rng.uniform(0, 0.13, 6), l1, strict=True):
+        kept, beta = np.isfinite(penalty), path.dense(41, path.locate(np.array([tau])))[0]
+        expected = highs.solve(x[:, kept], y, tau, l1=penalty[kept])[0]
+        np.testing.assert_allclose(beta[kept], expected, atol=1e-9)
+        assert not beta[~kept].any()
