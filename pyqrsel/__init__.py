@@ -7,37 +7,50 @@ subpackages are internal.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from pyqrsel._errors import InputError, NonUniqueWarning, RDifferenceWarning, SolverError
+from pyqrsel._errors import (
+    InputError,
+    NonUniqueWarning,
+    RDifferenceWarning,
+    SelectionWarning,
+    SolverError,
+)
 
 __version__ = "0.1.0"
 
 # Each name is imported on first use, so that a call loads only the libraries that it needs.
 _HOMES = {
     "ArrayFit": "quantreg.array_fit",
+    "CoefficientPath": "quantreg.path",
     "QuantilePath": "quantreg.path",
     "RqFit": "quantreg.formula_fit",
+    "Selection": "selection.result",
     "augment": "quantreg.penalty",
     "rq": "quantreg.rq",
     "rq_fit": "quantreg.rq_fit",
     "rq_fit_br": "quantreg.rq_fit",
     "rq_fit_lasso": "quantreg.rq_fit",
+    "rq_global": "selection.globally_adaptive",
     "rq_path": "quantreg.path",
     "rq_wfit": "quantreg.rq_fit",
 }
 
 __all__ = [
     "ArrayFit",
+    "CoefficientPath",
     "InputError",
     "NonUniqueWarning",
     "QuantilePath",
     "RDifferenceWarning",
     "RqFit",
+    "Selection",
+    "SelectionWarning",
     "SolverError",
     "augment",
     "rq",
     "rq_fit",
     "rq_fit_br",
     "rq_fit_lasso",
+    "rq_global",
     "rq_path",
     "rq_wfit",
 ]
@@ -45,10 +58,12 @@ __all__ = [
 if TYPE_CHECKING:
     from pyqrsel.quantreg.array_fit import ArrayFit
     from pyqrsel.quantreg.formula_fit import RqFit
-    from pyqrsel.quantreg.path import QuantilePath, rq_path
+    from pyqrsel.quantreg.path import CoefficientPath, QuantilePath, rq_path
     from pyqrsel.quantreg.penalty import augment
     from pyqrsel.quantreg.rq import rq
     from pyqrsel.quantreg.rq_fit import rq_fit, rq_fit_br, rq_fit_lasso, rq_wfit
+    from pyqrsel.selection.globally_adaptive import rq_global
+    from pyqrsel.selection.result import Selection
 else:
 
     def __getattr__(name: str) -> object:

@@ -20,6 +20,10 @@ class RDifferenceWarning(UserWarning):
     """R gives other numbers for this call, because of a known defect there."""
 
 
+class SelectionWarning(UserWarning):
+    """A selection may not be what was meant: a choice at the edge of its grid, and the like."""
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the line of the user's code that called into the package."""
     frame, level = inspect.currentframe(), 1

@@ -26,15 +26,15 @@ class RqFit:
     tau : float or array
     unique : bool
         False when other coefficients are optimal too, at any of the levels.
-    formula, method : str
+    method : str
     lambda_ : Series or None
         The penalty of each column, for `method="lasso"`.
     """
 
-    def __init__(self, fit: ArrayFit, design: Design, call: Call, keep_call: bool) -> None:
+    def __init__(self, fit: ArrayFit, design: Design, heading: str, call: Call | None) -> None:
         self._fit, self._design, self._problem = fit, design, fit._problem
-        self._call, self._heading = call if keep_call else None, call.describe(fit.tau)
-        self.formula, self.method = call.formula, fit.method
+        self._call, self._heading = call, heading
+        self.method = fit.method
         self.tau, self.rho, self.unique = fit.tau, fit.rho, fit.unique
         self.coefficients = labelled(fit.coefficients, design.columns, fit.tau)
         self.lambda_ = (

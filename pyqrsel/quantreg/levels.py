@@ -40,3 +40,7 @@ def as_range(tau_range: object) -> tuple[float, float]:
     if len(ends) != 2 or ends[0] >= ends[1]:
         raise InputError(f"tau_range must be (low, high) with low < high, not {ends.tolist()}")
     return float(ends[0]), float(ends[1])
+
+
+def describe_ranges(ranges: Floats) -> str:
+    return ", ".join(f"[{a:.4g}, {b:.4g}]" if a < b else f"{a:.4g}" for a, b in ranges)

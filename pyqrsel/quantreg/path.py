@@ -6,22 +6,35 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pyqrsel._errors import InputError
 from pyqrsel._memory import require_memory
 from pyqrsel._types import Floats
 from pyqrsel.design import Design, from_arrays
 from pyqrsel.quantreg.call import Call
-from pyqrsel.quantreg.levels import as_levels, as_range
+from pyqrsel.quantreg.levels import as_levels, as_range, describe_ranges
 from pyqrsel.quantreg.penalty import as_penalty
 from pyqrsel.quantreg.problem import LinearProblem
 from pyqrsel.quantreg.tables import format_table, labelled, predictions
 from pyqrsel.solvers.pieces import Pieces
+from pyqrsel.solvers.pivoting import SHORTEST_PIECE
 
 
 class CoefficientPath:
-    """Coefficients as a step function of τ: m pieces between m + 1 breakpoints."""
+    """Coefficients as a step function of τ: m pieces between m + 1 breakpoints.
 
-    def __init__(self, pieces: Pieces, design: Design) -> None:
+    A path on several disjoint intervals is not defined between them; see `intervals`.
+    """
+
+    def __init__(self, pieces: Pieces, design: Design, ranges: Floats | None = None) -> None:
         self._pieces, self._design = pieces, design
+        self._ranges = pieces.breakpoints[None, [0, -1]] if ranges is None else ranges
+
+    @property
+    def intervals(self) -> Floats:
+        """(m, 2): where each piece starts and ends."""
+        starts, ends = self._pieces.breakpoints[:-1], self._pieces.breakpoints[1:]
+        within = np.searchsorted(self._ranges[:, 0], starts, side="right") - 1
+        return np.column_stack([starts, np.minimum(ends, self._ranges[within, 1])])
 
     @property
     def breakpoints(self) -> Floats:
@@ -61,17 +74,38 @@ class CoefficientPath:
     def _check_levels(self, tau: Any) -> Floats:
         low, high = self.tau_range
         # A grid such as arange(0.1, 0.95, 0.1) can overshoot its end by a rounding error.
-        return as_levels(tau, "tau", max(low - 1e-12, 0.0), high + 1e-12)
+        levels = as_levels(tau, "tau", max(low - 1e-12, 0.0), high + 1e-12)
+        for end, start in zip(self._ranges[:-1, 1], self._ranges[1:, 0], strict=True):
+            if ((levels > end + 1e-12) & (levels < start - SHORTEST_PIECE / 2)).any():
+                raise InputError(f"the path is not defined for tau between {end:g} and {start:g}")
+        return levels
+
+    def plot(self, terms: Any = None) -> Any:
+        """A panel for each of `terms`, by default all that are not zero. Returns the figure."""
+        from pyqrsel.plots.paths import plot_steps
+
+        return plot_steps(self._nonzero(terms), self.intervals)
+
+    def _nonzero(self, terms: Any = None) -> pd.DataFrame:
+        """The rows of `coefficients` for `terms`, by default those that are not zero."""
+        names, pieces = self._design.columns, self._pieces
+        table = pd.DataFrame(pieces.values.T, index=[names[j] for j in pieces.columns])
+        if terms is None:
+            return table[table.any(axis=1)] if table.any(axis=None) else table
+        terms = [terms] if isinstance(terms, str) else list(terms)
+        if unknown := [term for term in terms if term not in names]:
+            raise InputError(f"there is no term {unknown[0]!r}")
+        return table.reindex(terms, fill_value=0.0)
 
     def __repr__(self) -> str:
         pieces, names = self._pieces, self._design.columns
-        m, (low, high) = len(pieces.values), self.tau_range
+        m, where = len(pieces.values), describe_ranges(self._ranges)
         shown = np.unique(np.linspace(0, m - 1, 9).round().astype(int))
         table = pd.DataFrame(pieces.values[shown], columns=[names[j] for j in pieces.columns])
-        table.insert(0, "to", pieces.breakpoints[shown + 1], allow_duplicates=True)
+        table.insert(0, "to", self.intervals[shown, 1], allow_duplicates=True)
         table.insert(0, "from", pieces.breakpoints[shown], allow_duplicates=True)
         heading = (
-            f"Quantile path on [{low:g}, {high:g}]: {m} piece{'s' * (m != 1)}, "
+            f"Quantile path on {where}: {m} piece{'s' * (m != 1)}, "
             f"{len(self._design.y)} rows, {len(names)} columns"
         )
         if len(pieces.columns) < len(names):

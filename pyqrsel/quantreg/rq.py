@@ -69,4 +69,5 @@ def rq(
     if levels is None:
         l1 = path_penalty(problem, method, method_args)
         return trace(design, (0.0, 1.0), l1, call if model else None)
-    return RqFit(fit_levels(problem, levels, method, method_args), design, call, model)
+    fit = fit_levels(problem, levels, method, method_args)
+    return RqFit(fit, design, call.describe(levels), call if model else None)

@@ -36,6 +36,6 @@ _VECTOR = {"reassoc", "contract", "nsz"}
 #: Called from Python. It allocates nothing, so reference counting is switched off.
 kernel = _compiler(cache=True, fastmath=_VECTOR, _nrt=False)
 #: Called from kernels only, and cached as part of them.
-inner = _compiler(fastmath=_VECTOR, _nrt=False, no_cpython_wrapper=True)
+inner = _compiler(fastmath=_VECTOR, _nrt=False, no_cpython_wrapper=True, forceinline=True)
 #: For code whose meaning depends on each rounding. It may allocate.
 strict_kernel = _compiler(cache=True, fastmath=False)

@@ -61,6 +61,7 @@ class Simplex:
         self, x: Floats, y: Floats, weights: Floats | None = None, free: Bools | None = None
     ) -> None:
         free = np.ones(x.shape[1], np.bool_) if free is None else np.array(free, np.bool_)
+        self.free = free
         self._data, self._units = condition(x, y, weights, free)
         self._l1_unit = self._units.scale * self._units.weight
         self._basis = self._cold_basis(1.0)

@@ -1,0 +1,1 @@
+"""Internal: figures. They take arrays and frames, not fit objects."""

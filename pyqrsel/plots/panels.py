@@ -1,0 +1,40 @@
+"""Grids of small panels."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+
+from pyqrsel._errors import warn
+
+MOST_PANELS = 36
+
+
+def plain_text(label: object) -> str:
+    """A name that matplotlib will not read as mathematics."""
+    return str(label).replace("$", r"\$")
+
+
+def panel_grid(titles: Sequence[object], xlabel: str | None) -> tuple[Any, list[Any]]:
+    """A figure, and an axes for each title up to `MOST_PANELS`."""
+    count = min(len(titles), MOST_PANELS)
+    if count < len(titles):
+        warn(f"only the first {count} of {len(titles)} panels are drawn", UserWarning)
+    columns = count if count <= 3 else math.ceil(count**0.5)
+    rows = math.ceil(count / max(columns, 1))
+    figure = plt.figure(figsize=(3.4 * max(columns, 1), 2.6 * max(rows, 1)), layout="constrained")
+    axes = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+    for k, panel in enumerate(axes):
+        panel.set_title(plain_text(titles[k]), fontsize="medium")
+        panel.spines[["top", "right"]].set_visible(False)
+        if xlabel and k >= count - columns:
+            panel.set_xlabel(xlabel)
+    return figure, axes
+
+
+def mark_zero(panel: Any) -> None:
+    """A line at zero, without stretching the axis to show it."""
+    limits = panel.get_ylim()
+    panel.axhline(0.0, color="0.6", linewidth=0.8, zorder=0)
+    panel.set_ylim(limits)

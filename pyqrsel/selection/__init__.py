@@ -1,0 +1,1 @@
+"""Internal: the variable selection methods. Import them from `pyqrsel`."""

@@ -1,0 +1,126 @@
+"""The two stages of Zheng, Peng and He (2015): a lasso path over Δ, then weighted-lasso paths."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from pyqrsel._types import Floats, Ints
+from pyqrsel.selection.sample import Sample
+from pyqrsel.selection.tuning import entry_rates
+from pyqrsel.solvers.pieces import Pieces, join, merge_equal
+from pyqrsel.solvers.simplex import Simplex
+
+
+@dataclass(frozen=True)
+class Levels:
+    """Δ, and whether paths over it are exact or on a grid."""
+
+    ranges: Floats
+    exact: bool
+
+    def trace(self, simplex: Simplex, n: int, l1: Floats, knots: Floats | None = None) -> Pieces:
+        """The path under `l1`: one row, or a row for each piece between `knots`."""
+        parts = []
+        for low, high in self.ranges:
+            if not self.exact or low == high:
+                # The paper's spacing, 5/(2n). Each cell takes the fit at its middle.
+                cells = np.linspace(low, high, max(math.ceil(0.4 * n * (high - low) - 1e-9), 1) + 1)
+                parts.append(_on_grid(simplex, cells, l1, knots))
+            elif knots is None:
+                parts.append(simplex.path(low, high, l1))
+            else:
+                within = np.flatnonzero((knots[:-1] >= low) & (knots[:-1] < high))
+                parts.append(simplex.stepped_path(np.append(knots[within], high), l1[within]))
+        return join(parts)
+
+
+def _on_grid(simplex: Simplex, cells: Floats, l1: Floats, knots: Floats | None) -> Pieces:
+    parts = []
+    for low, high in pairwise(cells):
+        tau = (low + high) / 2
+        fit = simplex.solve(tau, l1 if knots is None else l1[np.searchsorted(knots[1:-1], tau)])
+        used = np.flatnonzero((fit.coefficients != 0.0) | simplex.free)
+        losses = np.array([[fit.over], [fit.under]])
+        parts.append(Pieces(np.array([low, high]), used, fit.coefficients[None, used], *losses))
+    path = join(parts)
+    return merge_equal(path, np.ones(len(path.columns)))
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The second stage at one λ."""
+
+    lambda_: float
+    path: Pieces
+    support: Ints  # the penalized columns that are not zero throughout
+    loss: float  # the mean over Δ and the rows
+
+
+class AdaptivePaths:
+    """Steps 2 to 4.3 of the paper's section 2.3. Columns that the lasso never uses drop out."""
+
+    def __init__(self, sample: Sample, levels: Levels, initial_lambda: float, weight: str) -> None:
+        self._levels = levels
+        self.initial = levels.trace(sample.simplex(), sample.n, sample.l1(initial_lambda))
+        self._columns, magnitude = self.initial.columns, np.abs(self.initial.values)
+        self._knots = self.initial.breakpoints if weight == "w1" else None
+        # ωⱼ(τ) = 1 / signalⱼ(τ)
+        if weight == "w1":
+            self._signal = magnitude
+        elif weight == "w2" or len(magnitude) == 1 == np.unique(levels.ranges).size:
+            self._signal = magnitude.max(axis=0)
+        else:
+            self._signal = _lengths(self.initial, levels.ranges) @ magnitude
+        self._sample = sample.columns(self._columns)
+        self.available = int(self._sample.candidates.sum())
+        self._simplex = self._sample.simplex() if self.available else None
+
+    def largest_lambda(self) -> float:
+        """About the least λ whose model is empty, from a few levels."""
+        if self._simplex is None:
+            return 1.0
+        taus = np.unique([np.linspace(low, high, 3) for low, high in self._levels.ranges])
+        signal = self._signal if self._knots is None else self._signal.max(axis=0)
+        return float((entry_rates(self._sample, taus) * signal).max()) or 1.0
+
+    def at(self, lambda_: float) -> Fit:
+        sample, signal, path, support = self._sample, self._signal, self.initial, self._columns[:0]
+        if self._simplex is not None:
+            rate = np.divide(lambda_, signal, out=np.full(signal.shape, np.inf), where=signal > 0.0)
+            path = self._levels.trace(self._simplex, sample.n, sample.l1(rate), self._knots)
+            used = sample.candidates[path.columns] & path.values.any(axis=0)
+            path = replace(path, columns=self._columns[path.columns])
+            support = path.columns[used]
+        return Fit(float(lambda_), path, support, _mean(path, self._levels.ranges) / sample.n)
+
+
+def _mean(path: Pieces, ranges: Floats) -> float:
+    """The mean loss over Δ. It is linear on a piece, so its mean there is its middle value."""
+    lengths = _lengths(path, ranges)
+    losses = path.loss(path.breakpoints[:-1] + lengths / 2, np.arange(len(lengths)))
+    return float(losses @ lengths / lengths.sum() if lengths.any() else losses[0])
+
+
+def _lengths(path: Pieces, ranges: Floats) -> Floats:
+    """How much of Δ each piece covers."""
+    starts, ends = path.breakpoints[:-1, None], path.breakpoints[1:, None]
+    return np.maximum(np.minimum(ends, ranges[:, 1]) - np.maximum(starts, ranges[:, 0]), 0).sum(1)
+
+
+def refit(columns: Ints, sample: Sample, levels: Levels) -> Pieces:
+    """The unpenalized path on the free columns and `columns`, which may be aliased."""
+    kept = np.union1d(np.flatnonzero(sample.free), columns)
+    if not len(kept):  # an empty model without an intercept
+        kept = np.flatnonzero(sample.candidates)[:1]
+    part = sample.columns(kept)
+    path = levels.trace(part.simplex(), part.n, part.l1(0.0 if len(columns) else np.inf))
+    return replace(path, columns=kept[path.columns])
+
+
+def mean_loss(path: Pieces, sample: Sample, ranges: Floats) -> float:
+    """The mean over Δ and over the rows of `sample` of the check loss of `path`."""
+    residuals, weights = sample.y - path.values @ sample.x[:, path.columns].T, sample.row_weights
+    over = np.maximum(residuals, 0.0) @ weights
+    return _mean(replace(path, over=over, under=over - residuals @ weights), ranges) / sample.n

@@ -1,0 +1,58 @@
+"""Reading the arguments that the selection methods share."""
+
+from collections.abc import Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from pyqrsel._errors import InputError
+from pyqrsel._types import Floats
+from pyqrsel.design import Design, from_arrays, from_formula
+from pyqrsel.design.arrays import as_floats
+from pyqrsel.quantreg.problem import listing
+
+
+def read_design(x: Any, y: Any, data: Any, weights: Any) -> Design:
+    """The design of `(formula, data)`, or of `(x, y)` with an intercept added."""
+    if not isinstance(x, str):
+        if y is None or data is not None:
+            raise InputError("give either x and y, or a formula and data")
+        return from_arrays(x, y, weights, add_intercept=True)
+    if y is not None and data is not None:
+        raise InputError("a formula takes data, and no y")
+    return from_formula(x, y if data is None else data, weights=weights)
+
+
+def one_of(value: Any, name: str, choices: Sequence[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {listing(choices)}, not {value!r}")
+    return value
+
+
+def whole_number(value: Any, name: str, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def number_above(value: Any, name: str, bound: float) -> float:
+    if not isinstance(value, Real) or not bound < float(value) < np.inf:
+        raise InputError(f"{name} must be a finite number above {bound:g}, not {value!r}")
+    return float(value)
+
+
+def read_candidates(values: Any, name: str = "lambda_") -> Floats | None:
+    """The given tuning values, largest first and without repeats."""
+    if values is None:
+        return None
+    given = np.atleast_1d(as_floats(values, name))
+    if given.ndim != 1 or not given.size or not (np.isfinite(given) & (given >= 0.0)).all():
+        raise InputError(f"{name} must be a finite number of at least 0, or a list of them")
+    return np.unique(given)[::-1]
+
+
+def read_seed(seed: Any) -> np.random.Generator:
+    if seed is not None and not isinstance(seed, np.random.Generator):
+        whole_number(seed, "seed", 0)
+    return np.random.default_rng(seed)

@@ -1,0 +1,84 @@
+"""The result of `rq_global`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyqrsel._types import Bools, Floats
+from pyqrsel.design import Design
+from pyqrsel.quantreg.levels import describe_ranges
+from pyqrsel.quantreg.path import CoefficientPath, trace
+from pyqrsel.quantreg.problem import LinearProblem
+from pyqrsel.selection.adaptive_paths import Levels
+from pyqrsel.selection.level_ranges import width
+from pyqrsel.selection.result import Selection
+from pyqrsel.selection.tuning import Candidates
+from pyqrsel.solvers.pieces import Pieces, join
+
+
+class GlobalSelection(Selection):
+    """A `Selection` over a range of levels.
+
+    Attributes
+    ----------
+    path, initial_path : CoefficientPath
+        The estimate at the chosen λ, and the lasso path that gave the weights.
+    initial_lambda : float
+    """
+
+    def __init__(
+        self, method: str, select: str, design: Design, free: Bools, tried: Candidates, chosen: int,
+        levels: Levels, path: Pieces, initial: Pieces, initial_lambda: float,
+    ) -> None:  # fmt: skip
+        super().__init__(method, select, design, free, tried, chosen)
+        self._ranges = levels.ranges
+        self._level = None if width(self._ranges) else float(self._ranges[0, 0])
+        self.path = CoefficientPath(path, design, self._ranges)
+        self.initial_path = CoefficientPath(initial, design, self._ranges)
+        self.initial_lambda = float(initial_lambda)
+
+    @property
+    def coefficients(self) -> Any:
+        """Terms by the pieces of `path`, or a Series at a single level."""
+        return self.path.coefficients if self._level is None else self.path.coef(self._level)
+
+    def predict(self, newdata: Any = None, tau: Any = None) -> Any:
+        """The fitted quantiles at `tau`; by default on every piece, as in `coefficients`."""
+        return self.path.predict(newdata, self._level if tau is None else tau)
+
+    def refit(self) -> Any:
+        """The exact unpenalized path on the selected columns; an `RqFit` at a single level."""
+        if self._level is not None:
+            return self._refit_at(self._level)
+        design = self._kept_design()
+        if len(self._ranges) == 1:
+            return trace(design, self.path.tau_range, None)
+        simplex = LinearProblem.of(design).simplex()
+        pieces = join([simplex.path(low, high) for low, high in self._ranges])
+        return CoefficientPath(pieces, design, self._ranges)
+
+    def _summary_table(self) -> pd.DataFrame:
+        beta, intervals = self.path._nonzero(self.selected).to_numpy(), self.path.intervals
+        lengths = np.diff(intervals)[:, 0] if self._level is None else np.ones(1)
+        shares = lengths / lengths.sum()
+        columns = {
+            "mean": beta @ shares,
+            "min": beta.min(axis=1),
+            "max": beta.max(axis=1),
+            "share": (beta != 0.0) @ shares,
+            "active": [_merged(intervals[row != 0.0]) for row in beta],
+        }
+        return pd.DataFrame(columns, index=self.selected)
+
+    def _plot_coefficients(self) -> Any:
+        return self.path.plot(self.selected or None)
+
+    def _levels_text(self) -> str:
+        return describe_ranges(self._ranges)
+
+
+def _merged(intervals: Floats) -> list[tuple[float, float]]:
+    apart = intervals[1:, 0] > intervals[:-1, 1]
+    starts, ends = intervals[np.append(True, apart), 0], intervals[np.append(apart, True), 1]
+    return list(zip(starts.tolist(), ends.tolist(), strict=True))

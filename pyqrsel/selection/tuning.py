@@ -1,0 +1,108 @@
+"""The choice among candidate values of λ, and the table that reports it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyqrsel._errors import InputError, SelectionWarning, warn
+from pyqrsel._types import Floats, Ints
+from pyqrsel.selection.arguments import whole_number
+from pyqrsel.selection.sample import Sample
+
+#: Criteria this close are equal: they come from the same fit, reached along different pivots.
+_TIE = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """Fits from the largest λ to the smallest. `error` is the criterion's standard error."""
+
+    lambdas: Floats
+    supports: Sequence[Ints]
+    loss: Floats
+    criterion: Floats
+    error: Floats | None = None
+
+    @property
+    def sizes(self) -> Ints:
+        return np.array([len(support) for support in self.supports])
+
+    def best(self, cap: int, one_se: bool = False) -> int:
+        """The least criterion among models of at most `cap` variables.
+
+        Ties go to the smallest model, and then to the smallest λ, which shrinks least. With
+        `one_se` it is the largest λ within one standard error of that.
+        """
+        if len(self.lambdas) == 1:
+            return 0
+        sizes = self.sizes
+        criterion = np.where(sizes <= cap, self.criterion, np.inf)
+        least = criterion.min()
+        if least == np.inf:
+            raise InputError(
+                f"every candidate keeps more than max_size={cap} variables: "
+                "add larger values of the tuning parameter, or raise max_size"
+            )
+        tied = criterion <= least + _TIE * abs(least)
+        best = int(np.flatnonzero(tied & (sizes == sizes[tied].min()))[-1])
+        if one_se and self.error is not None:
+            return int(np.argmax(criterion <= criterion[best] + self.error[best]))
+        return best
+
+    def warn_at_edge(self, chosen: int, sample: Sample, given: bool, name: str = "lambda") -> None:
+        """A built grid starts at the empty model, and nothing lies beyond the full one."""
+        if len(self.lambdas) == 1:
+            return
+        full = len(self.supports[chosen]) == np.count_nonzero(sample.candidates)
+        if chosen == len(self.lambdas) - 1 and self.lambdas[chosen] > 0 and (given or not full):
+            side = "smallest"
+        elif chosen == 0 and given:
+            side = "largest"
+        else:
+            return
+        warn(
+            f"the chosen {name}, {self.lambdas[chosen]:.4g}, is the {side} one tried: "
+            "a better one may lie beyond the edge of the grid",
+            SelectionWarning,
+        )
+
+    def table(self, chosen: int, names: Sequence[str]) -> pd.DataFrame:
+        columns: dict[str, Any] = {
+            "lambda": self.lambdas,
+            "size": self.sizes,
+            "loss": self.loss,
+            "criterion": self.criterion,
+            "selected": [[names[j] for j in support] for support in self.supports],
+            "chosen": np.arange(len(self.lambdas)) == chosen,
+        }
+        return pd.DataFrame(columns if self.error is None else columns | {"se": self.error})
+
+
+def size_cap(max_size: Any, sample: Sample) -> int:
+    """By default n / log n, beyond which a fit nearly interpolates and its loss says nothing."""
+    if max_size is not None:
+        return whole_number(max_size, "max_size", 0)
+    return min(int(sample.n / math.log(sample.n)), sample.n - int(sample.free.sum()) - 2)
+
+
+def size_penalty(sample: Sample) -> float:
+    """φ = log log n · log p / n. p counts as at least 2, or a lone column would cost nothing."""
+    p = max(int(sample.candidates.sum()), 2)
+    return math.log(math.log(sample.n)) * math.log(p) / sample.n
+
+
+def log_loss(loss: Floats, sample: Sample) -> Floats:
+    """The logarithm, with all perfect fits made equal so that the smallest of them wins."""
+    return np.log(np.maximum(loss, 1e-12 * np.abs(sample.y - sample.y[0]).mean()))
+
+
+def entry_rates(sample: Sample, taus: Floats) -> Floats:
+    """(levels, p): the penalty rate below which each column would enter the empty model."""
+    simplex, removed = sample.simplex(), sample.l1(np.inf)
+    duals = np.array([simplex.solve(tau, removed).dual - 1.0 + tau for tau in taus])
+    scores = np.abs((duals * sample.row_weights) @ sample.x) / sample.n
+    return np.divide(scores, sample.factor, out=np.zeros_like(scores), where=sample.candidates)
