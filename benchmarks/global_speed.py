@@ -4,15 +4,14 @@ import resource
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
-from pathlib import Path
 
 import numpy as np
 
 import pyqrsel as qr
 from benchmarks.timing import describe_machine, print_table, ratio_row, timed, timed_in_r
+from parity.reference import load
 from pyqrsel import datasets, r
 
-REFERENCE = Path(__file__).parent.parent / "r_reference"
 # R gets the λ grid that we built, and as many draws of the pivot as we take.
 TUNED_FIT = """function(x, y, initial, lambdas) {
   ranges <- cbind(0.1, 0.9)
@@ -43,8 +42,7 @@ def _wide(p: int) -> tuple[float, float]:
 def main() -> None:
     with r.Session() as session:
         print(describe_machine(session), end="\n\n")
-        session.source(REFERENCE / "common.R")
-        session.source(REFERENCE / "global.R")
+        load(session, "global")
         rows = (_against_r(session, seed) for seed in (1, 2))
         print_table(["Work", "pyqrsel", "R reference", "Ratio"], rows)
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:

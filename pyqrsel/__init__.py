@@ -56,6 +56,8 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from pyqrsel import datasets as datasets
+    from pyqrsel import r as r
     from pyqrsel.quantreg.array_fit import ArrayFit
     from pyqrsel.quantreg.formula_fit import RqFit
     from pyqrsel.quantreg.path import CoefficientPath, QuantilePath, rq_path

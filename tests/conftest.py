@@ -32,3 +32,13 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "r_session" in item.fixturenames:
             item.add_marker(pytest.mark.live_r)
+
+
+@pytest.fixture
+def figures():
+    """Draw without a screen, and close the figures afterwards."""
+    import matplotlib.pyplot as plt
+
+    plt.switch_backend("Agg")
+    yield
+    plt.close("all")

@@ -20,12 +20,12 @@ def _first(tau: Floats) -> Floats:
 
 
 def _second(tau: Floats) -> Floats:
-    return leading_rows(tau, {1: 2 + 0.5 * tau, 2: 1 + tau, 8: 2 * ndtri(tau)})
+    return leading_rows(tau, {1: 2 + 0.5 * tau, 2: 2 + tau, 8: 2 * np.tanh(8 * (tau - 0.5))})
 
 
 def _third(tau: Floats) -> Floats:
-    lower, upper = np.minimum(ndtri(tau) - ndtri(0.4), 0), np.maximum(ndtri(tau) - ndtri(0.6), 0)
-    return leading_rows(tau, {1: 3 * lower, 2: 3 * upper, 8: 2 + tau})
+    lower, upper = np.minimum(tau - 0.45, 0), np.maximum(tau - 0.55, 0)
+    return leading_rows(tau, {1: 3 * np.tanh(15 * lower), 2: 3 * np.tanh(15 * upper), 8: 3 + tau})
 
 
 def _fourth(tau: Floats) -> Floats:
@@ -37,8 +37,8 @@ def zheng_peng_he(setup: str = "I", n: int = 200, p: int = 400, seed: Any = None
     """A sample from setup "I", "II", "III" or "IV".
 
     The paper defines II and III by a figure, so their coefficient functions are ours, made to fit
-    its description. In II, x8 acts at every level but the median. In III, x1 acts only below 0.4
-    and x2 only above 0.6. The paper gives no error law for IV, which takes that of I.
+    its description. In II, x8 acts at every level but the median. In III, x1 acts only below 0.45
+    and x2 only above 0.55. The paper gives no error law for IV, which takes that of I.
     """
     leading = pick({"I": _first, "II": _second, "III": _third, "IV": _fourth}, setup, "setup")
     rng = np.random.default_rng(seed)
