@@ -23,7 +23,7 @@ def _fit_br(problem: LinearProblem, taus: Sequence[float]) -> list[ArrayFit]:
     simplex, fits = problem.simplex(), []
     for tau in taus:
         solution, unique = simplex.solve(tau), simplex.is_unique()
-        if not unique:
+        if not unique and isinstance(simplex, Simplex):
             solution = _as_in_r(problem, simplex, tau) or solution
         fits.append(_result(problem, tau, solution, unique, "br"))
     return fits

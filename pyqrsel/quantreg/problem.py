@@ -9,7 +9,7 @@ import numpy as np
 from pyqrsel._errors import InputError
 from pyqrsel._types import Bools, Floats
 from pyqrsel.solvers.collinearity import AliasedColumns
-from pyqrsel.solvers.simplex import Simplex
+from pyqrsel.solvers.wide import Solver, make_solver
 
 if TYPE_CHECKING:
     from pyqrsel.design import Design
@@ -34,7 +34,7 @@ class LinearProblem:
     def columns(self) -> tuple[str, ...]:
         return self.names or tuple(f"x{j + 1}" for j in range(self.x.shape[1]))
 
-    def simplex(self, free: Bools | None = None) -> Simplex:
+    def simplex(self, free: Bools | None = None) -> Solver:
         """A solver in which `free` columns are never penalized; by default those with l1 = 0."""
         if free is None and self.l1 is not None:
             free = self.l1 == 0.0
@@ -47,7 +47,7 @@ class LinearProblem:
                 "drop columns, or penalize them"
             )
         try:
-            return Simplex(self.x, self.y, self.weights, free)
+            return make_solver(self.x, self.y, self.weights, free)
         except AliasedColumns as error:
             raise InputError(self._describe(error.aliases, bool(rows < len(self.y)))) from None
 

@@ -10,7 +10,7 @@ from pyqrsel._types import Floats, Ints
 from pyqrsel.selection.sample import Sample
 from pyqrsel.selection.tuning import entry_rates
 from pyqrsel.solvers.pieces import Pieces, join, merge_equal
-from pyqrsel.solvers.simplex import Simplex
+from pyqrsel.solvers.wide import Solver
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Levels:
     ranges: Floats
     exact: bool
 
-    def trace(self, simplex: Simplex, n: int, l1: Floats, knots: Floats | None = None) -> Pieces:
+    def trace(self, simplex: Solver, n: int, l1: Floats, knots: Floats | None = None) -> Pieces:
         """The path under `l1`: one row, or a row for each piece between `knots`."""
         parts = []
         for low, high in self.ranges:
@@ -36,7 +36,7 @@ class Levels:
         return join(parts)
 
 
-def _on_grid(simplex: Simplex, cells: Floats, l1: Floats, knots: Floats | None) -> Pieces:
+def _on_grid(simplex: Solver, cells: Floats, l1: Floats, knots: Floats | None) -> Pieces:
     parts = []
     for low, high in pairwise(cells):
         tau = (low + high) / 2

@@ -14,13 +14,11 @@ _SHARE = 0.5
 
 def pivot_rate(sample: Sample, ranges: Floats, rng: np.random.Generator) -> float:
     """The initial λ at level τ is this times √(τ(1 − τ))."""
-    x = sample.x * np.divide(
-        1.0, sample.factor, out=np.zeros(len(sample.factor)), where=sample.candidates
-    )
+    has_intercept = sample.free[0] and np.ptp(sample.x[:, 0]) == 0.0
+    x = sample.x - has_intercept * (sample.row_weights @ sample.x / sample.n)
+    x /= np.where(sample.candidates, sample.factor, np.inf)
     if sample.weights is not None:
         x *= sample.weights[:, None]
-    if np.ptp(sample.x[:, 0]) == 0.0 and sample.free[0]:  # the intercept absorbs the means
-        x -= np.outer(sample.row_weights, x.mean(axis=0))
     block = max(1, 2**20 // sample.n)
     suprema = [
         score_suprema(x, rng.random((min(block, _DRAWS - done), sample.n)), ranges)

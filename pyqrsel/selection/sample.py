@@ -13,7 +13,7 @@ from pyqrsel.design import Design
 from pyqrsel.quantreg.penalty import as_penalty
 from pyqrsel.quantreg.problem import LinearProblem, listing
 from pyqrsel.selection.redundancy import duplicate_columns
-from pyqrsel.solvers.simplex import Simplex
+from pyqrsel.solvers.wide import Solver
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class Sample:
         names = tuple(self.names[j] for j in which)
         return replace(self, x=self.x[:, which], factor=self.factor[which], names=names)
 
-    def simplex(self) -> Simplex:
+    def simplex(self) -> Solver:
         return LinearProblem(self.x, self.y, self.weights, names=self.names).simplex(self.free)
 
     def l1(self, rate: float | Floats) -> Floats:

@@ -39,6 +39,7 @@ class Tape(NamedTuple):
     offsets: Ints  # (capacity + 1,)
     columns: Ints
     values: Floats
+    duals: Floats  # (capacity, n) or (capacity, 0): a − 1 + τ at the start of each piece
 
 
 @inner
@@ -174,6 +175,12 @@ def _record(data: Problem, basis: Basis, tape: Tape) -> None:
         over += loss if loss > REAL else 0.0
         under -= loss if loss < -REAL else 0.0
     tape.pieces[piece, 0], tape.pieces[piece, 1], tape.pieces[piece, 2] = status.since, over, under
+    if tape.duals.shape[1]:
+        dual = tape.duals[piece]
+        for i in range(n):
+            dual[i] = status.tau - (0.0 if basis.side[i] > 0.0 else 1.0)
+        for h in range(status.k):
+            dual[basis.rows[h]] += basis.dual[h] / data.weights[basis.rows[h]]
     used = tape.offsets[piece]
     for a in range(status.k):
         value = primal.coefficient(basis, n + a)

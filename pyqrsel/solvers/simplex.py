@@ -1,5 +1,6 @@
 """The warm-starting simplex for  min Σᵢ wᵢ ρτ(yᵢ − xᵢ'β) + Σⱼ l1ⱼ|βⱼ|."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +27,9 @@ _UNPROVED = (
 )
 
 
+Watch = Callable[[Floats], None] | None
+
+
 @dataclass(frozen=True, slots=True)
 class Solution:
     """An optimum at one τ."""
@@ -37,13 +41,14 @@ class Solution:
     under: float  # Σ w·r⁻
 
 
-def _tape(pieces: int, entries: int) -> Tape:
+def _tape(pieces: int, entries: int, rows: int = 0) -> Tape:
     return Tape(
         np.zeros(1, np.int64),
         np.empty((pieces, 3)),
         np.zeros(pieces + 1, np.int64),
         np.empty(entries, np.int64),
         np.empty(entries),
+        np.empty((pieces, rows)),
     )
 
 
@@ -116,12 +121,15 @@ class Simplex:
 
         return self._in_given_units(trace_in_bands(data, beta, start, end, trace))
 
-    def stepped_path(self, knots: ArrayLike, l1: Floats | None) -> Pieces:
-        """The path under a penalty that is l1[s] from knots[s] to knots[s + 1]."""
+    def stepped_path(self, knots: ArrayLike, l1: Floats | None, watch: Watch = None) -> Pieces:
+        """The path under a penalty that is l1[s] from knots[s] to knots[s + 1].
+
+        `watch` is called with blocks of duals a − 1 + τ, a row for the start of each piece.
+        """
         plan = self._plan(knots, l1)
         for attempt in range(len(_RESTARTS) + 1):
             self._begin(attempt)
-            path = self._trace(plan)
+            path = self._trace(plan, watch)
             if path is not None and self._is_continuous(path, plan):
                 return self._in_given_units(path)
         self._basis = self._cold_basis(1.0)
@@ -181,15 +189,18 @@ class Simplex:
                 RuntimeWarning,
             )
 
-    def _trace(self, plan: Plan) -> Pieces | None:
+    def _trace(self, plan: Plan, watch: Watch) -> Pieces | None:
         """The path in conditioned units, or None when rounding defeats it."""
-        tape, parts, code = _tape(4096, 65536 + len(self._basis.rows)), [], PAUSED
+        entries, parts, code = 65536 + len(self._basis.rows), [], PAUSED
+        tape = _tape(4096, entries) if watch is None else _tape(1024, entries, len(self._data.y))
         start, end = plan.knots[0], plan.knots[-1]
         while code == PAUSED:
             tape.filled[0] = 0
             code = self._run(plan, tape)
             if tape.filled[0]:
                 parts.append(_read_tape(tape, self._data.free, end))
+                if watch is not None:
+                    watch(tape.duals[: tape.filled[0]].copy())
         # Each piece was recorded with feasible duals and a basis that fits the data. The full
         # proof at the end covers the running sums behind those duals.
         if code != DONE or self._optimize(plan, end) is None:

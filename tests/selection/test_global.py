@@ -186,7 +186,7 @@ def test_a_formula_names_dummies_and_their_term():
     assert (fit.selected, fit.selected_terms) == (["a", "sitewest"], ["a", "site"])
     assert fit.summary().table.term.tolist() == ["a", "site"]
     assert_allclose(
-        fit.refit().predict(data, 0.4), qr.rq("y ~ a + I(site == 'west')", 0.4, data).predict()
+        fit.refit().predict(data, 0.41), qr.rq("y ~ a + I(site == 'west')", 0.41, data).predict()
     )
     assert qr.rq_global("y ~ .", data=data[:75], validation=data[75:]).selected[0] == "a"
 

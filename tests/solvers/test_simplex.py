@@ -6,6 +6,7 @@ import pytest
 from pyqrsel import SolverError
 from pyqrsel.solvers import band, pivoting, simplex
 from pyqrsel.solvers.simplex import Simplex
+from pyqrsel.solvers.wide import WideSimplex
 from tests.support import hard_problems as hard
 from tests.support import highs
 
@@ -111,3 +112,21 @@ def test_a_stepped_penalty_is_followed_segment_by_segment():
         expected = highs.solve(x[:, kept], y, tau, l1=penalty[kept])[0]
         np.testing.assert_allclose(beta[kept], expected, atol=1e-9)
         assert not beta[~kept].any()
+
+
+@pytest.mark.parametrize(
+    "family", [hard.genotypes, hard.zero_weights, hard.huge_offset, hard.constant]
+)
+def test_a_working_set_of_columns_gives_the_same_optimum(family):
+    problem = family(np.random.default_rng(6), 30, 900)
+    x, y, weights = problem.x, problem.y, problem.weights
+    l1, free = np.r_[0, 0, np.inf, np.linspace(2, 4, 897)], np.arange(900) == 0
+    wide, whole = WideSimplex(x, y, weights, free), Simplex(x, y, weights, free)
+    tau, objectives = np.linspace(0, 1, 501), []
+    for solver in (wide, whole):
+        fit, path = solver.solve(0.3, l1), solver.path(0, 1, l1)
+        pieces = path.locate(tau)
+        along = path.loss(tau, pieces) + np.abs(path.values[pieces]) @ l1[path.columns]
+        objectives.append([*along, fit.loss + np.abs(fit.coefficients[3:]) @ l1[3:]])
+    np.testing.assert_allclose(*objectives, atol=1e-8)
+    assert len(wide._working) < 800 or family is hard.huge_offset
