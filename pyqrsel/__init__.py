@@ -8,6 +8,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from pyqrsel._errors import (
+    ConvergenceWarning,
+    ExtrapolationWarning,
     InputError,
     NonUniqueWarning,
     RDifferenceWarning,
@@ -31,12 +33,16 @@ _HOMES = {
     "rq_fit_lasso": "quantreg.rq_fit",
     "rq_global": "selection.globally_adaptive",
     "rq_path": "quantreg.path",
+    "rq_pen": "selection.penalized",
+    "rq_screen": "selection.screening",
     "rq_wfit": "quantreg.rq_fit",
 }
 
 __all__ = [
     "ArrayFit",
     "CoefficientPath",
+    "ConvergenceWarning",
+    "ExtrapolationWarning",
     "InputError",
     "NonUniqueWarning",
     "QuantilePath",
@@ -52,6 +58,8 @@ __all__ = [
     "rq_fit_lasso",
     "rq_global",
     "rq_path",
+    "rq_pen",
+    "rq_screen",
     "rq_wfit",
 ]
 
@@ -65,7 +73,9 @@ if TYPE_CHECKING:
     from pyqrsel.quantreg.rq import rq
     from pyqrsel.quantreg.rq_fit import rq_fit, rq_fit_br, rq_fit_lasso, rq_wfit
     from pyqrsel.selection.globally_adaptive import rq_global
+    from pyqrsel.selection.penalized import rq_pen
     from pyqrsel.selection.result import Selection
+    from pyqrsel.selection.screening import rq_screen
 else:
 
     def __getattr__(name: str) -> object:

@@ -24,6 +24,14 @@ class SelectionWarning(UserWarning):
     """A selection may not be what was meant: a choice at the edge of its grid, and the like."""
 
 
+class ConvergenceWarning(UserWarning):
+    """An iteration stopped at its limit, so its result may not be a local optimum."""
+
+
+class ExtrapolationWarning(UserWarning):
+    """A spline was evaluated beyond the range of its training data."""
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the line of the user's code that called into the package."""
     frame, level = inspect.currentframe(), 1

@@ -8,6 +8,8 @@ import pytest
 from pyqrsel import InputError, datasets
 
 DESIGNS = [partial(datasets.zheng_peng_he, setup, p=25) for setup in ("I", "II", "III", "IV")]
+DESIGNS += [partial(datasets.sherwood_wang, e, p=25) for e in ("normal", "t3", "heteroscedastic")]
+DESIGNS += [datasets.wang_van_keilegom_maidman]
 
 
 @pytest.mark.parametrize("design", DESIGNS)
@@ -15,7 +17,8 @@ DESIGNS = [partial(datasets.zheng_peng_he, setup, p=25) for setup in ("I", "II",
 def test_the_true_quantile_has_a_zero_score(design, tau):
     sample = design(n=20_000, seed=1)
     x = np.column_stack([np.ones(20_000), sample.x])
-    scores = x.T @ (tau - (sample.y < x @ sample.coef(tau))) / np.linalg.norm(x, axis=0)
+    y = sample.y if sample.nonlinear is None else sample.y - sample.nonlinear
+    scores = x.T @ (tau - (y < x @ sample.coef(tau))) / np.linalg.norm(x, axis=0)
     assert np.abs(scores).max() < 4.5 * (tau * (1 - tau)) ** 0.5
 
 

@@ -1,7 +1,16 @@
 """Real data under R's column names, and the simulation designs of the papers."""
 
 from pyqrsel.datasets._real import engel, stackloss
+from pyqrsel.datasets._sherwood_wang import sherwood_wang
 from pyqrsel.datasets._simulated import Simulation
+from pyqrsel.datasets._wang_van_keilegom_maidman import wang_van_keilegom_maidman
 from pyqrsel.datasets._zheng_peng_he import zheng_peng_he
 
-__all__ = ["Simulation", "engel", "stackloss", "zheng_peng_he"]
+__all__ = [
+    "Simulation",
+    "engel",
+    "sherwood_wang",
+    "stackloss",
+    "wang_van_keilegom_maidman",
+    "zheng_peng_he",
+]

@@ -12,11 +12,16 @@ from pyqrsel._types import Floats
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """`x` (n, p) has no intercept column, and its columns go by the names x1 … xp."""
+    """`x` (n, p) has no intercept column, and its columns go by the names x1 … xp.
+
+    `smooth` names any columns that act non-linearly, and `nonlinear` is their effect on each row.
+    """
 
     x: Floats
     y: Floats
     _leading: Callable[[Floats], Floats] = field(repr=False)
+    smooth: tuple[str, ...] = ()
+    nonlinear: Floats | None = None
 
     def coef(self, tau: Any) -> Floats:
         """The true intercept and slopes: (p + 1,) for one level, (p + 1, m) for a list."""

@@ -25,7 +25,9 @@ def _second(tau: Floats) -> Floats:
 
 def _third(tau: Floats) -> Floats:
     lower, upper = np.minimum(tau - 0.45, 0), np.maximum(tau - 0.55, 0)
-    return leading_rows(tau, {1: 3 * np.tanh(15 * lower), 2: 3 * np.tanh(15 * upper), 8: 3 + tau})
+    return leading_rows(
+        tau, {1: 3 * np.tanh(15 * lower), 2: 3 * np.tanh(15 * upper), 8: 3 + tau / 4}
+    )
 
 
 def _fourth(tau: Floats) -> Floats:

@@ -1,5 +1,6 @@
-"""The criterion and the model size against the tuning parameter."""
+"""Curves against the tuning parameter. `tuning` is the table of a selection."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -7,27 +8,45 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
+from pyqrsel._types import Floats
+from pyqrsel.plots.panels import panel_grid, plain_text
+
 
 def plot_tuning(tuning: pd.DataFrame, criterion: str, parameter: str) -> Any:
-    """`tuning` is the table of a selection; with a `tau` column, each level gets a curve."""
     figure, (top, bottom) = plt.subplots(
         2, sharex=True, figsize=(6, 4.8), height_ratios=(2, 1), layout="constrained"
     )
-    for tau, table in tuning.groupby("tau") if "tau" in tuning else [(None, tuning)]:
-        grid, values = table["lambda"], table["criterion"].where(np.isfinite(table["criterion"]))
-        (line,) = top.plot(grid, values, ".-", label=None if tau is None else f"τ = {tau:g}")
-        colour = line.get_color()
-        if "se" in table:
-            low, high = values - table["se"], values + table["se"]
-            top.fill_between(grid, low, high, color=colour, alpha=0.2, linewidth=0)
-        bottom.plot(grid, table["size"], ".-", color=colour)
-        for panel in (top, bottom):
-            panel.axvline(grid[table["chosen"]].item(), color=colour, linestyle=":")
-    if "tau" in tuning:
-        top.legend(frameon=False)
-    top.set_ylabel(criterion)
-    bottom.set(xlabel="λ" if parameter == "lambda" else parameter, ylabel="variables")
+    grid, values = tuning["lambda"], tuning["criterion"].where(np.isfinite(tuning["criterion"]))
+    top.plot(grid, values, ".-")
+    if "se" in tuning:
+        top.fill_between(grid, values - tuning["se"], values + tuning["se"], alpha=0.2, linewidth=0)
+    bottom.plot(grid, tuning["size"], ".-")
+    for panel in (top, bottom):
+        _mark_choice(panel, tuning, parameter)
+    top.set(xlabel="", ylabel=criterion)
+    bottom.set_ylabel("variables")
     bottom.yaxis.set_major_locator(MaxNLocator(integer=True, nbins=4))
-    if (tuning["lambda"] > 0).all() and parameter == "lambda":
-        bottom.set_xscale("log")
     return figure
+
+
+def plot_shrinkage(
+    tuning: pd.DataFrame, beta: Floats, labels: Sequence[str | None], taus: Floats, parameter: str
+) -> Any:
+    """`beta` is candidates by columns by levels. Columns without a label are drawn in grey."""
+    figure, axes = panel_grid([f"τ = {tau:g}" for tau in taus], None)
+    figure.set_size_inches(figure.get_size_inches() * [1, 1.3] + [2.5, 0])
+    for level, panel in enumerate(axes):
+        for values, label in zip(beta[:, :, level].T, labels, strict=True):
+            style = {"color": "0.8", "zorder": 1} if label is None else {"label": plain_text(label)}
+            panel.plot(tuning["lambda"], values, linewidth=1.2, **style)
+        _mark_choice(panel, tuning, parameter)
+    if 0 < sum(label is not None for label in labels) <= 10:
+        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right", frameon=False)
+    return figure
+
+
+def _mark_choice(panel: Any, tuning: pd.DataFrame, parameter: str) -> None:
+    panel.axvline(tuning["lambda"][tuning["chosen"]].item(), color="0.3", linestyle=":")
+    panel.set_xlabel("λ" if parameter == "lambda" else parameter)
+    if (tuning["lambda"] > 0).all():
+        panel.set_xscale("log")

@@ -7,7 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from pyqrsel._errors import InputError, NonUniqueWarning, warn
+from pyqrsel._errors import (
+    ConvergenceWarning,
+    InputError,
+    NonUniqueWarning,
+    RDifferenceWarning,
+    warn,
+)
 from pyqrsel._types import Floats
 from pyqrsel.design.arrays import as_floats
 from pyqrsel.inference.r_stream import RStream
@@ -16,6 +22,7 @@ from pyqrsel.quantreg.penalty import as_penalty, simulated_lambda
 from pyqrsel.quantreg.problem import LinearProblem, listing
 from pyqrsel.solvers.barrodale_roberts import preferred_vertex
 from pyqrsel.solvers.loss import check_loss
+from pyqrsel.solvers.reweighting import last_step, scad_slope, steps
 from pyqrsel.solvers.simplex import Simplex, Solution
 
 
@@ -57,6 +64,36 @@ def _fit_lasso(
     return fits
 
 
+def _fit_scad(
+    problem: LinearProblem,
+    taus: Sequence[float],
+    alpha: float = 3.2,
+    lambda_: Any = 1.0,
+    start: str = "lasso",
+) -> list[ArrayFit]:
+    """Σρτ + n·Σ SCAD(|β|) with the knot λ/(2n), so that its first step is the lasso at λ."""
+    if not (isinstance(alpha, int | float) and 2.0 < alpha < np.inf):
+        raise InputError(f"alpha must be a finite number above 2, not {alpha!r}")
+    if start not in ("lasso", "rq"):
+        raise InputError(f"start must be 'lasso' or 'rq', not {start!r}")
+    warn("this is the SCAD fit; R's method='scad' has a defect, and differs", RDifferenceWarning)
+    l1, fits = _lasso_l1(problem, lambda_), []
+    n = len(problem.y) if problem.weights is None else problem.weights.sum()
+    simplex = problem.simplex(free=l1 == 0.0)
+
+    def tangent(beta: Floats) -> Floats:
+        return n * scad_slope(np.abs(beta), l1 / n, alpha)
+
+    for tau in taus:
+        first = simplex.solve(tau, l1 if start == "lasso" else np.where(l1 < np.inf, 0.0, l1))
+        sequence = steps([simplex], [tau], tangent, first.coefficients[None])
+        (solution,), converged = last_step(sequence, 1000)
+        if not converged:
+            warn(f"the reweighting did not converge at lambda_ = {lambda_}", ConvergenceWarning)
+        fits.append(_result(replace(problem, l1=l1), tau, solution, simplex.is_unique(), "scad"))
+    return fits
+
+
 def _lasso_l1(problem: LinearProblem, lambda_: Any) -> Floats:
     """R's lasso minimises Σρτ + (λ/2)·Σ|β|, and a single λ spares the first column."""
     columns, given = problem.columns, as_floats(lambda_, "lambda_")
@@ -86,7 +123,11 @@ def _result(
     )
 
 
-_METHODS: dict[str, Callable[..., list[ArrayFit]]] = {"br": _fit_br, "lasso": _fit_lasso}
+_METHODS: dict[str, Callable[..., list[ArrayFit]]] = {
+    "br": _fit_br,
+    "lasso": _fit_lasso,
+    "scad": _fit_scad,
+}
 
 
 def _check_method(method: str, arguments: Mapping[str, Any]) -> None:
@@ -117,6 +158,8 @@ def path_penalty(
     _check_method(method, arguments)
     if method == "br":
         return None
+    if method != "lasso":
+        raise InputError(f"method {method!r} fits single levels; the path is for 'br' and 'lasso'")
     if arguments.get("lambda_") is None:
         raise InputError("the lasso path needs lambda_, since the default depends on the level")
     return _lasso_l1(problem, arguments["lambda_"])

@@ -45,7 +45,8 @@ def rq(
     method
         "br" is the exact fit; among tied optima it returns R's. "lasso" minimises
         Σρτ + (λ/2)·Σ|β|, and takes `lambda_`: one number spares the first column, a list has an
-        entry a column, and None simulates it as R does after `set.seed(seed)`.
+        entry a column, and None simulates it as R does after `set.seed(seed)`. "scad" takes
+        `lambda_` likewise, the shape `alpha`, and `start`: "lasso" or "rq".
     model
         Whether the result keeps `data`. Without it `r.compare` checks the fit but not the design.
     contrasts

@@ -35,6 +35,8 @@ def compare(fit: Any, session: Session | None = None) -> Comparison:
     if session is None:
         with Session() as own:
             return compare(fit, own)
+    if getattr(fit, "method", None) == "scad":
+        raise InputError("R's method='scad' is not SCAD, so there is nothing to compare with.")
     if _has_a_penalty_per_level(fit):
         raise InputError(
             "This lasso fit simulated another lambda at each level. Compare one level at a time."

@@ -10,18 +10,32 @@ from pyqrsel._errors import InputError
 from pyqrsel._types import Floats
 from pyqrsel.design import Design, from_arrays, from_formula
 from pyqrsel.design.arrays import as_floats
+from pyqrsel.quantreg.levels import as_levels
 from pyqrsel.quantreg.problem import listing
 
 
-def read_design(x: Any, y: Any, data: Any, weights: Any) -> Design:
-    """The design of `(formula, data)`, or of `(x, y)` with an intercept added."""
+def read_design(x: Any, y: Any, data: Any, weights: Any, also: Sequence[str] = ()) -> Design:
+    """The design of `(formula, data)`, or of `(x, y)` with an intercept added.
+
+    A formula gains the columns of `data` that are named in `also`.
+    """
     if not isinstance(x, str):
         if y is None or data is not None:
             raise InputError("give either x and y, or a formula and data")
         return from_arrays(x, y, weights, add_intercept=True)
     if y is not None and data is not None:
         raise InputError("a formula takes data, and no y")
-    return from_formula(x, y if data is None else data, weights=weights)
+    data = y if data is None else data
+    added = "".join(f" + `{name}`" for name in also if data is not None and name in data)
+    return from_formula(x + added, data, weights=weights)
+
+
+def read_levels(tau: Any) -> Floats:
+    """Levels strictly between 0 and 1, sorted and without repeats."""
+    levels = np.unique(as_levels(tau))
+    if levels[0] == 0.0 or levels[-1] == 1.0:
+        raise InputError("tau must lie strictly between 0 and 1")
+    return levels
 
 
 def one_of(value: Any, name: str, choices: Sequence[str]) -> str:

@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 
 from pyqrsel._errors import InputError
-from pyqrsel._parallel import check_jobs, with_progress
+from pyqrsel._parallel import with_progress
 from pyqrsel._types import Floats
 from pyqrsel.selection import arguments
 from pyqrsel.selection.adaptive_paths import AdaptivePaths, Levels, mean_loss
 from pyqrsel.selection.global_result import GlobalSelection
 from pyqrsel.selection.global_tuning import Gic, descend, refine
-from pyqrsel.selection.holdout import cross_validate, read_folds, read_validation
+from pyqrsel.selection.holdout import cross_validate
 from pyqrsel.selection.level_ranges import mean_over, read_ranges, spread
-from pyqrsel.selection.pivot import pivot_rate
-from pyqrsel.selection.sample import Sample, prepare
+from pyqrsel.selection.pivot import pivot_rate, share
+from pyqrsel.selection.sample import Sample
+from pyqrsel.selection.setting import Setting
 from pyqrsel.selection.tuning import Candidates, size_cap
 from pyqrsel.solvers.pieces import Pieces
 
@@ -68,16 +69,18 @@ def rq_global(
     levels = Levels(read_ranges(tau_range), bool(exact))
     arguments.one_of(weight, "weight", ("w1", "w2", "w3"))
     arguments.one_of(select, "select", ("gic_refit", "gic", "cv"))
-    given, rng = arguments.read_candidates(lambda_), arguments.read_seed(seed)
-    check_jobs(n_jobs)
     design = arguments.read_design(x, y, data, weights)
-    sample, scaling = prepare(design, standardize, penalty_factor)
+    setting = Setting.read(
+        x, design, lambda_, standardize, penalty_factor, max_size, folds, validation, seed, n_jobs,
+        progress,
+    )  # fmt: skip
+    sample, scaling, given = setting.sample, setting.scaling, setting.given
     cap, ranges = size_cap(max_size, sample), levels.ranges
 
     # Step 1
     if initial_lambda is None:
         mean_spread = mean_over(ranges, ranges.ravel(), lambda tau, _: spread(tau))
-        initial_lambda = pivot_rate(sample, ranges, rng) * mean_spread
+        initial_lambda = pivot_rate(sample, ranges, setting.rng) * share(mean_spread)
     elif np.ndim(initial_lambda) > 0:
         raise InputError("initial_lambda must be one number")
     else:
@@ -97,12 +100,11 @@ def rq_global(
     lambdas, error = np.array([fit.lambda_ for fit in fits]), None
     if judge is not None:
         criterion = np.array([judge(fit) for fit in fits])
-    elif select == "cv":
+    elif (held_out := setting.validation) is None:
         score = partial(_held_out_losses, levels, initial_lambda, weight, lambdas, sample.n)
-        losses = cross_validate(score, sample, read_folds(folds, design, rng), n_jobs, progress)
+        losses = cross_validate(score, sample, setting.folds(), n_jobs, progress)
         criterion, error = (scaling.y_scale * values for values in losses)
     else:
-        held_out = read_validation(validation, x, design, sample, scaling)
         criterion = scaling.y_scale * np.array([mean_loss(f.path, held_out, ranges) for f in fits])
 
     # Steps 5 and 6

@@ -1,5 +1,7 @@
 """The penalty of an initial lasso, from the simulated pivot of Belloni and Chernozhukov (2011)."""
 
+from typing import Any
+
 import numpy as np
 
 from pyqrsel._types import Floats
@@ -8,12 +10,19 @@ from pyqrsel.solvers.pivot_statistic import score_suprema
 
 #: These fix the 0.9 quantile of the pivot to about 1%.
 _DRAWS = 200
-#: Theory asks for more than 1, which removes true variables that no later stage can bring back.
-_SHARE = 0.5
+
+
+def share(deviation: float | Floats) -> Any:
+    """The multiple of the pivot that is the initial penalty, where √(τ(1 − τ)) is `deviation`.
+
+    It is c·deviation, with c = 1/2 at the median and less in the tails, where true scores stand out
+    less. Theory asks for c > 1, which removes true variables that no later stage can bring back.
+    """
+    return 0.5 * (2.0 * deviation) ** 0.5 * deviation
 
 
 def pivot_rate(sample: Sample, ranges: Floats, rng: np.random.Generator) -> float:
-    """The initial λ at level τ is this times √(τ(1 − τ))."""
+    """The 0.9 quantile of the pivot over `ranges`, on the mean-loss scale."""
     has_intercept = sample.free[0] and np.ptp(sample.x[:, 0]) == 0.0
     x = sample.x - has_intercept * (sample.row_weights @ sample.x / sample.n)
     x /= np.where(sample.candidates, sample.factor, np.inf)
@@ -24,4 +33,11 @@ def pivot_rate(sample: Sample, ranges: Floats, rng: np.random.Generator) -> floa
         score_suprema(x, rng.random((min(block, _DRAWS - done), sample.n)), ranges)
         for done in range(0, _DRAWS, block)
     ]
-    return _SHARE * float(np.quantile(np.concatenate(suprema), 0.9)) / sample.n
+    return float(np.quantile(np.concatenate(suprema), 0.9)) / sample.n
+
+
+def pilot_rate(sample: Sample, taus: Floats, rng: np.random.Generator) -> float:
+    """√n times `pivot_rate` at these levels; 0, for no penalty, while p is at most n / 2."""
+    if np.isfinite(sample.factor).sum() <= sample.n / 2:
+        return 0.0
+    return pivot_rate(sample, np.column_stack([taus, taus]), rng) * sample.n**0.5

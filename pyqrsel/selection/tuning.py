@@ -54,11 +54,12 @@ class Candidates:
         return best
 
     def warn_at_edge(self, chosen: int, sample: Sample, given: bool, name: str = "lambda") -> None:
-        """A built grid starts at the empty model, and nothing lies beyond the full one."""
+        """A built grid starts at the empty model, and may end at the full one or on a plateau."""
         if len(self.lambdas) == 1:
             return
         full = len(self.supports[chosen]) == np.count_nonzero(sample.candidates)
-        if chosen == len(self.lambdas) - 1 and self.lambdas[chosen] > 0 and (given or not full):
+        settled = full or math.isclose(*self.criterion[-2:], rel_tol=_TIE)
+        if chosen == len(self.lambdas) - 1 and self.lambdas[chosen] > 0 and (given or not settled):
             side = "smallest"
         elif chosen == 0 and given:
             side = "largest"
@@ -82,11 +83,14 @@ class Candidates:
         return pd.DataFrame(columns if self.error is None else columns | {"se": self.error})
 
 
-def size_cap(max_size: Any, sample: Sample) -> int:
-    """By default n / log n, beyond which a fit nearly interpolates and its loss says nothing."""
+def size_cap(max_size: Any, sample: Sample, held_out: bool = False) -> int:
+    """By default n / log n, beyond which the training loss misleads; n / 2 if rows are held out."""
     if max_size is not None:
         return whole_number(max_size, "max_size", 0)
-    return min(int(sample.n / math.log(sample.n)), sample.n - int(sample.free.sum()) - 2)
+    return min(
+        int(sample.n / (2 if held_out else math.log(sample.n))),
+        sample.n - int(sample.free.sum()) - 2,
+    )
 
 
 def size_penalty(sample: Sample) -> float:

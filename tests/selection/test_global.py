@@ -38,11 +38,11 @@ def test_equals_the_r_reference_on_the_eye_data(eye, r_session, weight):
     assert comparison.agrees, comparison
 
 
-@pytest.mark.parametrize("tau_range", [(0.1, 0.9), (0.03, 0.07)])
-def test_the_initial_lambda_is_the_references(sample, r_session, tau_range):
+@pytest.mark.parametrize(("tau_range", "c"), [((0.1, 0.9), 0.469), ((0.03, 0.07), 0.329)])
+def test_the_initial_lambda_is_the_references(sample, r_session, tau_range, c):
     load(r_session, "global")
-    code = "function(x, r) { set.seed(1); global_initial_lambda(scale(x), r, draws = 400) }"
-    expected = r_session.call(code, sample.x[:, :60], np.array([tau_range]))
+    code = "function(x, r, c) { set.seed(1); global_initial_lambda(scale(x), r, c, 400) }"
+    expected = r_session.call(code, sample.x[:, :60], np.array([tau_range]), c)
     found = qr.rq_global(sample.x[:, :60], sample.y, tau_range=tau_range).initial_lambda
     assert found == pytest.approx(expected, rel=0.06)
 

@@ -1,0 +1,44 @@
+"""`rq_pen` at n = p = 300 and 50 λ, against scikit-learn and the R reference."""
+
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+from sklearn.linear_model import QuantileRegressor
+
+import pyqrsel as qr
+from benchmarks.timing import describe_machine, print_table, ratio_row, timed, timed_in_r
+from parity.reference import load
+from pyqrsel import r
+
+
+def _rows(session: r.Session) -> Iterator[tuple[str, ...]]:
+    sample = qr.datasets.sherwood_wang("t3", seed=1)
+    x, z, y = sample.x[:, :300], sample.x[:, 300:], sample.y
+    top = qr.rq_pen(x, y, select="qbic", standardize=False).tuning["lambda"][0]
+    grid = np.geomspace(top, 0.05 * top, 50)
+
+    ours, lasso = timed(lambda: qr.rq_pen(x, y, lambda_=grid, select="qbic", standardize=False))
+    peer, slopes = timed(lambda: [QuantileRegressor(alpha=a).fit(x, y).coef_ for a in grid], 1)
+    np.testing.assert_allclose(lasso.coefficient_path.iloc[1:].T, slopes, atol=1e-6)
+    yield ratio_row("Lasso path, against scikit-learn", ours, peer)
+
+    options = {"penalty": "scad", "smooth": sample.smooth, "standardize": False}
+    ours, scad = timed(lambda: qr.rq_pen(sample.x, y, lambda_=grid, **options))  # type: ignore[arg-type]
+    load(session, "penalized")
+    peer, fit = timed_in_r(
+        session, lambda: session.call("penalized_fit", x, y, 0.5, grid, "scad", z=z), 1
+    )
+    np.testing.assert_allclose(scad.tuning["criterion"], fit["qbic"][0], atol=1e-7)
+    yield ratio_row("SCAD with QBIC and two smooth terms, against the R reference", ours, peer)
+
+
+def main() -> None:
+    warnings.simplefilter("ignore", qr.SelectionWarning)
+    with r.Session() as session:
+        print(describe_machine(session), end="\n\n")
+        print_table(["Work", "pyqrsel", "Peer", "Ratio"], _rows(session))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,77 @@
+"""The result of a method that fits a finite set of levels."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyqrsel._types import Floats
+from pyqrsel.quantreg.tables import labelled, predictions
+from pyqrsel.selection.level_tuning import LevelFit, Tuned
+from pyqrsel.selection.result import Selection
+from pyqrsel.selection.setting import Setting
+
+
+class LevelSelection(Selection):
+    """A `Selection` at the levels `tau`: one number, or an array."""
+
+    _PLOTS: tuple[str, ...] = ("coefficients", "tuning", "lambda")
+
+    def __init__(self, method: str, setting: Setting, tuned: Tuned, single: bool = False) -> None:
+        free = setting.sample.free
+        super().__init__(method, tuned.select, setting.design, free, tuned.candidates, tuned.chosen)
+        self._setting, self._tuned = setting, tuned
+        self.tau: Any = float(tuned.taus[0]) if single else tuned.taus.copy()
+        self._beta = self._in_given_units(tuned.fits[tuned.chosen])  # (p, levels)
+
+    @cached_property
+    def coefficients(self) -> Any:
+        return labelled(self._by_level(self._beta), self._design.columns, self.tau)
+
+    @cached_property
+    def coefficient_path(self) -> pd.DataFrame:
+        """Terms by the values in `tuning`; with several levels the columns are (value, tau)."""
+        values = pd.Index(self._tuned.candidates.lambdas, name=self._PARAMETER)
+        levels = pd.Index(self._tuned.taus, name="tau")
+        return pd.DataFrame(
+            np.hstack([self._in_given_units(fit) for fit in self._tuned.fits]),
+            index=self._design.columns,
+            columns=pd.MultiIndex.from_product([values, levels]) if np.ndim(self.tau) else values,
+        )
+
+    def predict(self, newdata: Any = None) -> Any:
+        """The fitted quantiles for new rows, or the original ones."""
+        return predictions(self._design, newdata, self._by_level(self._beta), self.tau)
+
+    def refit(self) -> Any:
+        """The unpenalized `RqFit` on the free columns and those selected at any level."""
+        return self._refit_at(self.tau)
+
+    def _in_given_units(self, fit: LevelFit) -> Floats:
+        return self._setting.scaling.coefficients(fit.dense(len(self._design.columns))).T
+
+    def _by_level(self, values: Floats) -> Floats:
+        return values if np.ndim(self.tau) else values[..., 0]
+
+    def _summary_table(self) -> pd.DataFrame:
+        columns = [f"tau={tau:.4g}" for tau in self._tuned.taus]
+        return pd.DataFrame(self._beta[self._support], index=self.selected, columns=columns)
+
+    def _levels_text(self) -> str:
+        return ", ".join(f"{tau:.4g}" for tau in self._tuned.taus)
+
+    def _plot_coefficients(self) -> Any:
+        from pyqrsel.plots.levels import plot_bars, plot_levels
+
+        table = labelled(self._beta[self._support], self.selected, self._tuned.taus)
+        return plot_levels(table) if table.shape[1] > 1 else plot_bars(table.iloc[:, 0])
+
+    def _plot_lambda(self) -> Any:
+        from pyqrsel.plots.tuning import plot_shrinkage
+
+        fits, sample = self._tuned.fits, self._setting.sample
+        used = np.unique(np.concatenate([fit.support(sample) for fit in fits]))
+        beta = np.array([self._in_given_units(fit)[used] for fit in fits])
+        labels = [self._design.columns[j] if j in self._support else None for j in used]
+        return plot_shrinkage(self.tuning, beta, labels, self._tuned.taus, self._PARAMETER)

@@ -1,0 +1,88 @@
+"""Quantile-adaptive marginal screening (He, Wang and Hong 2013)."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyqrsel._errors import InputError
+from pyqrsel._parallel import parallel_map
+from pyqrsel._types import Floats
+from pyqrsel.quantreg.problem import LinearProblem, listing
+from pyqrsel.selection import arguments
+from pyqrsel.solvers.simplex import Simplex
+
+_BLOCK = 500
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Screening:
+    """`scores` has every column, largest first; `selected` names the first `keep` of them."""
+
+    selected: list[str]
+    scores: pd.Series
+    tau: float
+
+    def __repr__(self) -> str:
+        return (
+            f"Marginal screening at tau = {self.tau:g}\n"
+            f"Kept {len(self.selected)} of {len(self.scores)} columns: {listing(self.selected, 20)}"
+        )
+
+
+def rq_screen(
+    x: Any,
+    y: Any = None,
+    *,
+    data: Any = None,
+    tau: float = 0.5,
+    keep: int | None = None,
+    degree: int = 3,
+    knots: int = 0,
+    weights: Any = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> Screening:
+    """Rank columns by how far each alone moves the τ-th quantile of y.
+
+    A column's score is the mean of (f̂(xᵢ) − q)², where f̂ is the quantile regression on a spline
+    in that column and q is the sample quantile. `keep` is n / log n by default. The spline has
+    this `degree`, and `knots` interior knots at quantiles of the column.
+    """
+    levels = arguments.read_levels(tau)
+    if len(levels) != 1:
+        raise InputError("rq_screen takes one tau")
+    shape = arguments.whole_number(degree, "degree", 1), arguments.whole_number(knots, "knots", 0)
+    design = arguments.read_design(x, y, data, weights)
+    n, first = len(design.y), int(design.intercept)
+    if n < sum(shape) + 3 or len(design.columns) == first:
+        raise InputError(f"screening needs a column to rank, and at least {sum(shape) + 3} rows")
+    keep = int(n / math.log(n)) if keep is None else arguments.whole_number(keep, "keep", 1)
+    blocks = [design.x[:, j : j + _BLOCK] for j in range(first, len(design.columns), _BLOCK)]
+    job = partial(_scores, LinearProblem.of(design).y, design.weights, float(levels[0]), *shape)
+    scores = np.concatenate(parallel_map(job, blocks, n_jobs, "columns", progress))
+    ranked = pd.Series(scores, design.columns[first:]).sort_values(ascending=False, kind="stable")
+    return Screening(ranked.index[:keep].tolist(), ranked, float(levels[0]))
+
+
+def _scores(
+    y: Floats, weights: Floats | None, tau: float, degree: int, knots: int, block: Floats
+) -> Floats:
+    shares = np.full(len(y), 1 / len(y)) if weights is None else weights / weights.sum()
+    order = np.argsort(y)
+    quantile = y[order[np.searchsorted(np.cumsum(shares[order]), tau - 1e-12)]]
+    # Only the intercept is forced in, so that a column with few distinct values is no error.
+    free, scores = np.arange(1 + degree + knots) == 0, np.zeros(block.shape[1])
+    for j, column in enumerate(block.T):
+        if (size := np.ptp(column)) > 0.0:
+            z = 2.0 * (column - column.min()) / size - 1.0
+            basis = np.polynomial.chebyshev.chebvander(z, degree)
+            if knots:
+                at = np.quantile(z, np.arange(1, knots + 1) / (knots + 1))
+                basis = np.hstack([basis, np.maximum(z[:, None] - at, 0.0) ** degree])
+            fitted = basis @ Simplex(basis, y, weights, free).solve(tau).coefficients
+            scores[j] = shares @ (fitted - quantile) ** 2
+    return scores

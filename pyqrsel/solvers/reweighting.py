@@ -1,0 +1,58 @@
+"""Concave penalties, minimised as a sequence of weighted lassos (Zou and Li 2008)."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from pyqrsel._types import Floats
+from pyqrsel.solvers.simplex import Solution
+from pyqrsel.solvers.wide import Solver
+
+#: The sequence has converged when ‖Δβ‖₁ is below this.
+TOLERANCE = 1e-7
+
+
+def scad_slope(size: Floats, lambda_: float | Floats, a: float) -> Floats:
+    """The derivative of the SCAD penalty (Fan and Li 2001) at |β| = size."""
+    return np.minimum(lambda_, np.maximum(a * lambda_ - size, 0.0) / (a - 1.0))
+
+
+def mcp_slope(size: Floats, lambda_: float | Floats, a: float) -> Floats:
+    """The derivative of the minimax concave penalty (Zhang 2010)."""
+    return np.maximum(lambda_ - size / a, 0.0)
+
+
+def stacked(solutions: Sequence[Solution]) -> Floats:
+    return np.array([solution.coefficients for solution in solutions])
+
+
+def steps(
+    solvers: Sequence[Solver],
+    taus: Sequence[float],
+    tangent: Callable[[Floats], Floats],
+    beta: Floats,
+) -> Iterator[list[Solution]]:
+    """The successive fits at each level, until they converge.
+
+    `tangent` gives the l1 of the penalty's linear approximation at β (levels, p): one row for all
+    levels, or a row for each.
+    """
+    l1 = tangent(beta)
+    while True:
+        rows = np.broadcast_to(l1, beta.shape)
+        fits = [s.solve(tau, row) for s, tau, row in zip(solvers, taus, rows, strict=True)]
+        yield fits
+        last_beta, beta = beta, stacked(fits)
+        last_l1, l1 = l1, tangent(beta)
+        if np.array_equal(l1, last_l1) or np.abs(beta - last_beta).sum() < TOLERANCE:
+            return
+
+
+def last_step(sequence: Iterator[list[Solution]], max_iter: int) -> tuple[list[Solution], bool]:
+    """(the fits after at most `max_iter` steps, whether they had converged)"""
+    fits = next(sequence)
+    for _ in range(max_iter - 1):
+        if (following := next(sequence, None)) is None:
+            return fits, True
+        fits = following
+    return fits, next(sequence, None) is None
