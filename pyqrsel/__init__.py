@@ -26,16 +26,21 @@ _HOMES = {
     "QuantilePath": "quantreg.path",
     "RqFit": "quantreg.formula_fit",
     "Selection": "selection.result",
+    "SlimFit": "selection.slim_result",
     "augment": "quantreg.penalty",
     "rq": "quantreg.rq",
+    "rq_dantzig": "selection.dantzig",
     "rq_fit": "quantreg.rq_fit",
     "rq_fit_br": "quantreg.rq_fit",
     "rq_fit_lasso": "quantreg.rq_fit",
+    "rq_fused": "selection.fused",
     "rq_global": "selection.globally_adaptive",
+    "rq_het": "selection.het",
     "rq_path": "quantreg.path",
     "rq_pen": "selection.penalized",
     "rq_screen": "selection.screening",
     "rq_wfit": "quantreg.rq_fit",
+    "slim": "selection.slim",
 }
 
 __all__ = [
@@ -50,17 +55,22 @@ __all__ = [
     "RqFit",
     "Selection",
     "SelectionWarning",
+    "SlimFit",
     "SolverError",
     "augment",
     "rq",
+    "rq_dantzig",
     "rq_fit",
     "rq_fit_br",
     "rq_fit_lasso",
+    "rq_fused",
     "rq_global",
+    "rq_het",
     "rq_path",
     "rq_pen",
     "rq_screen",
     "rq_wfit",
+    "slim",
 ]
 
 if TYPE_CHECKING:
@@ -72,10 +82,15 @@ if TYPE_CHECKING:
     from pyqrsel.quantreg.penalty import augment
     from pyqrsel.quantreg.rq import rq
     from pyqrsel.quantreg.rq_fit import rq_fit, rq_fit_br, rq_fit_lasso, rq_wfit
+    from pyqrsel.selection.dantzig import rq_dantzig
+    from pyqrsel.selection.fused import rq_fused
     from pyqrsel.selection.globally_adaptive import rq_global
+    from pyqrsel.selection.het import rq_het
     from pyqrsel.selection.penalized import rq_pen
     from pyqrsel.selection.result import Selection
     from pyqrsel.selection.screening import rq_screen
+    from pyqrsel.selection.slim import slim
+    from pyqrsel.selection.slim_result import SlimFit
 else:
 
     def __getattr__(name: str) -> object:
