@@ -9,6 +9,8 @@ from pyqrsel import InputError, datasets
 
 DESIGNS = [partial(datasets.zheng_peng_he, setup, p=25) for setup in ("I", "II", "III", "IV")]
 DESIGNS += [partial(datasets.sherwood_wang, e, p=25) for e in ("normal", "t3", "heteroscedastic")]
+DESIGNS += [partial(datasets.he_et_al, table, p=12) for table in (1, 2, 5)]
+DESIGNS += [partial(datasets.park_he_zhou, example, p=12) for example in (1, 2)]
 DESIGNS += [datasets.wang_van_keilegom_maidman]
 
 

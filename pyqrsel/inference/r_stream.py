@@ -8,7 +8,7 @@ from pyqrsel._errors import InputError
 from pyqrsel._types import Floats
 
 
-class RStream:
+class RRandom:
     """The numbers that R draws after `set.seed(seed)`. None takes a seed from the system."""
 
     def __init__(self, seed: int | None = None) -> None:
@@ -28,3 +28,8 @@ class RStream:
     def runif(self, size: int) -> Floats:
         # R keeps its draws strictly inside (0, 1).
         return np.maximum(self._bits.random_raw(size) * 2.0**-32, 0.5 / (2**32 - 1))
+
+
+def as_stream(seed: "int | RRandom | None") -> RRandom:
+    """A stream given as `seed` goes on from where it stands."""
+    return seed if isinstance(seed, RRandom) else RRandom(seed)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 
 from pyqrsel.plots.panels import mark_zero, panel_grid, plain_text
@@ -23,4 +24,23 @@ def plot_bars(coefficients: pd.Series) -> Any:
     panel.axvline(0.0, color="0.3", linewidth=0.8)
     panel.invert_yaxis()
     panel.set_xlabel("coefficient")
+    return figure
+
+
+def plot_heat_map(coefficients: pd.DataFrame) -> Any:
+    """Rows by levels, with exact zeros left white."""
+    rows, levels = coefficients.shape
+    size = (3.2 + 0.5 * levels, 1.6 + min(0.25 * rows, 12))
+    figure, panel = plt.subplots(figsize=size, layout="constrained")
+    if rows:
+        values = coefficients.to_numpy()
+        top = np.abs(values).max()
+        cells = panel.pcolormesh(
+            np.ma.masked_equal(values, 0.0), cmap="coolwarm", vmin=-top, vmax=top
+        )
+        figure.colorbar(cells, label="standardized coefficient")
+    panel.set_xticks(np.arange(levels) + 0.5, [f"{tau:.3g}" for tau in coefficients.columns])
+    panel.set_yticks(np.arange(rows) + 0.5, [plain_text(name) for name in coefficients.index])
+    panel.invert_yaxis()
+    panel.set_xlabel("τ")
     return figure

@@ -44,10 +44,16 @@ class ArrayFit:
     _problem: LinearProblem
     _call: None = field(default=None, init=False)
 
-    def predict(self, newdata: Any = None) -> Floats:
-        """The fitted quantiles for the rows of a new design, or of the original one."""
-        if newdata is None:
-            return self.fitted_values.copy()
+    def predict(self, newdata: Any = None, *, rearrange: bool = False) -> Floats:
+        """The fitted quantiles for a new design or the original one; `rearrange` sorts each row."""
+        values = (
+            self.fitted_values.copy()
+            if newdata is None
+            else self._read(newdata) @ self.coefficients
+        )
+        return np.sort(values, axis=1) if rearrange and values.ndim == 2 else values
+
+    def _read(self, newdata: Any) -> Floats:
         p, x = len(self.coefficients), as_floats(newdata, "newdata")
         names = self._problem.names
         if names and hasattr(newdata, "columns"):
@@ -58,7 +64,7 @@ class ArrayFit:
         x = as_matrix(np.atleast_2d(x) if p > 1 else x, "newdata", allow_missing=True)
         if x.shape[1] != p:
             raise InputError(f"newdata has {x.shape[1]} columns, but x had {p}")
-        return x @ self.coefficients
+        return x
 
     def __repr__(self) -> str:
         return (

@@ -53,9 +53,12 @@ class RqFit:
     def dual(self) -> Any:
         return self._by_row(self._fit.dual)
 
-    def predict(self, newdata: Any = None) -> Any:
-        """The fitted quantiles for new rows, or the original ones. A missing value gives NaN."""
-        return predictions(self._design, newdata, self._fit.coefficients, self.tau)
+    def predict(self, newdata: Any = None, *, rearrange: bool = False) -> Any:
+        """The fitted quantiles for new rows, or the original ones. A missing value gives NaN.
+
+        `rearrange` sorts each row, so that the quantiles do not cross.
+        """
+        return predictions(self._design, newdata, self._fit.coefficients, self.tau, rearrange)
 
     def _by_row(self, values: Floats) -> Any:
         restored = self._design.restore(values)

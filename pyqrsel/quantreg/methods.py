@@ -16,7 +16,7 @@ from pyqrsel._errors import (
 )
 from pyqrsel._types import Floats
 from pyqrsel.design.arrays import as_floats
-from pyqrsel.inference.r_stream import RStream
+from pyqrsel.inference.r_stream import as_stream
 from pyqrsel.quantreg.array_fit import ArrayFit, stack
 from pyqrsel.quantreg.penalty import as_penalty, simulated_lambda
 from pyqrsel.quantreg.problem import LinearProblem, listing
@@ -49,11 +49,11 @@ def _as_in_r(problem: LinearProblem, simplex: Simplex, tau: float) -> Solution |
 
 
 def _fit_lasso(
-    problem: LinearProblem, taus: Sequence[float], lambda_: Any = None, seed: int | None = None
+    problem: LinearProblem, taus: Sequence[float], lambda_: Any = None, seed: Any = None
 ) -> list[ArrayFit]:
     if lambda_ is None:
         x = problem.x if problem.weights is None else problem.x * problem.weights[:, None]
-        stream = RStream(seed)
+        stream = as_stream(seed)
         penalties = [simulated_lambda(x, tau, stream) / 2 for tau in taus]
     else:
         penalties = [_lasso_l1(problem, lambda_)] * len(taus)

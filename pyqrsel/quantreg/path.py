@@ -10,6 +10,7 @@ from pyqrsel._errors import InputError
 from pyqrsel._memory import require_memory
 from pyqrsel._types import Floats
 from pyqrsel.design import Design, from_arrays
+from pyqrsel.inference.rearrangement import rearranged
 from pyqrsel.quantreg.call import Call
 from pyqrsel.quantreg.levels import as_levels, as_range, describe_ranges
 from pyqrsel.quantreg.penalty import as_penalty
@@ -57,14 +58,29 @@ class CoefficientPath:
         levels, beta = self._at(tau)
         return labelled(beta, self._design.columns, levels)
 
-    def predict(self, newdata: Any = None, tau: Any = None) -> Any:
-        """The fitted quantiles for new rows or the original ones, at `tau` or on every piece."""
-        if tau is None:
-            tau = self._pieces.breakpoints[:-1]
+    def predict(self, newdata: Any = None, tau: Any = None, *, rearrange: bool = False) -> Any:
+        """The fitted quantiles for new rows or the original ones, at `tau` or on every piece.
+
+        `rearrange` puts the pieces of each row's step function in increasing order, each with its
+        length (Chernozhukov, Fernández-Val and Galichon 2010).
+        """
+        starts = self._pieces.breakpoints[:-1]
+        if tau is None or rearrange:
             rows = len(self._design.y) if newdata is None else len(newdata)
-            require_memory("the prediction on every piece", 2 * rows * len(tau))
-        levels, beta = self._at(tau)
-        return predictions(self._design, newdata, beta, levels)
+            require_memory(
+                "the prediction on every piece", (2 + 3 * rearrange) * rows * len(starts)
+            )
+        levels, beta = self._at(starts if tau is None else tau)
+        if not rearrange:
+            return predictions(self._design, newdata, beta, levels)
+        low, high = self._ranges.T
+        positions = np.clip(levels[:, None] - low, 0.0, high - low).sum(axis=1)
+        lengths = np.diff(self.intervals)[:, 0]
+
+        def monotone(fits: Floats) -> Floats:
+            return rearranged(fits, lengths, positions).reshape(len(fits), *beta.shape[1:])
+
+        return predictions(self._design, newdata, self._at(starts)[1], levels, monotone)
 
     def _at(self, tau: Any) -> tuple[Floats, Floats]:
         levels = self._check_levels(tau)

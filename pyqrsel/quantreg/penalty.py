@@ -8,7 +8,7 @@ import numpy as np
 from pyqrsel._errors import InputError
 from pyqrsel._types import Floats
 from pyqrsel.design.arrays import as_floats, as_matrix, as_vector
-from pyqrsel.inference.r_stream import RStream
+from pyqrsel.inference.r_stream import RRandom
 
 _DRAWS = 1000
 
@@ -61,7 +61,7 @@ def augment(x: Any, y: Any, l1: Any) -> tuple[Floats, Floats]:
     return np.vstack([matrix, *rows]), np.append(response, np.zeros(2 * len(penalized)))
 
 
-def simulated_lambda(x: Floats, tau: float, stream: RStream) -> Floats:
+def simulated_lambda(x: Floats, tau: float, stream: RRandom) -> Floats:
     """The default λ of quantreg's lasso, after Belloni and Chernozhukov (2011).
 
     With mⱼ the mean square of column j, λⱼ is mⱼ times the 0.05 quantile over simulated uniform u

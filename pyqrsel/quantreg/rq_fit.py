@@ -48,8 +48,6 @@ def rq_fit_br(x: Any, y: Any, tau: Any = 0.5) -> Any:
     return rq_fit(x, y, tau)
 
 
-def rq_fit_lasso(
-    x: Any, y: Any, tau: Any = 0.5, lambda_: Any = None, *, seed: int | None = None
-) -> Any:
+def rq_fit_lasso(x: Any, y: Any, tau: Any = 0.5, lambda_: Any = None, *, seed: Any = None) -> Any:
     """`rq_fit` with `method="lasso"`."""
     return rq_fit(x, y, tau, "lasso", lambda_=lambda_, seed=seed)

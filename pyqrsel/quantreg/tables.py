@@ -1,5 +1,6 @@
 """Labelling and printing of results that have one level or several."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,12 +18,25 @@ def labelled(values: Floats, index: Any, tau: float | Floats) -> Any:
     return pd.DataFrame(values, index=index, columns=pd.Index(tau, name="tau"), copy=True)
 
 
-def predictions(design: Design, newdata: Any, coefficients: Floats, tau: float | Floats) -> Any:
-    """x·β plus any offset, for new rows or the design's own; β is (p,) or (p, levels)."""
+def predictions(
+    design: Design,
+    newdata: Any,
+    coefficients: Floats,
+    tau: float | Floats,
+    rearrange: bool | Callable[[Floats], Floats] = False,
+) -> Any:
+    """x·β plus any offset, for new rows or the design's own; β is (p,) or (p, levels).
+
+    `rearrange` is whether to sort each row, or a function to apply to the fits in its place.
+    """
     x, offset, index = (
         (design.x, design.offset, None) if newdata is None else design.coder.matrix(newdata)
     )
     values = x @ coefficients
+    if callable(rearrange):
+        values = rearrange(values)
+    elif rearrange and values.ndim == 2:
+        values = np.sort(values, axis=1)
     if offset is not None:
         values = (values.T + offset).T
     if index is None:

@@ -88,8 +88,9 @@ class AdaptivePaths:
     def at(self, lambda_: float) -> Fit:
         sample, signal, path, support = self._sample, self._signal, self.initial, self._columns[:0]
         if self._simplex is not None:
-            rate = np.divide(lambda_, signal, out=np.full(signal.shape, np.inf), where=signal > 0.0)
-            path = self._levels.trace(self._simplex, sample.n, sample.l1(rate), self._knots)
+            # Even at λ = 0 the weights stay infinite where the initial path is zero.
+            l1 = sample.weighted_l1(max(lambda_, 1e-300), signal)
+            path = self._levels.trace(self._simplex, sample.n, l1, self._knots)
             used = sample.candidates[path.columns] & path.values.any(axis=0)
             path = replace(path, columns=self._columns[path.columns])
             support = path.columns[used]

@@ -38,6 +38,13 @@ def read_levels(tau: Any) -> Floats:
     return levels
 
 
+def read_joint_levels(tau: Any) -> Floats:
+    levels = read_levels(tau)
+    if len(levels) < 2:
+        raise InputError("this method needs at least two levels in tau; for one level use rq_pen")
+    return levels
+
+
 def one_of(value: Any, name: str, choices: Sequence[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {listing(choices)}, not {value!r}")

@@ -43,9 +43,9 @@ class GlobalSelection(Selection):
         """Terms by the pieces of `path`, or a Series at a single level."""
         return self.path.coefficients if self._level is None else self.path.coef(self._level)
 
-    def predict(self, newdata: Any = None, tau: Any = None) -> Any:
+    def predict(self, newdata: Any = None, tau: Any = None, *, rearrange: bool = False) -> Any:
         """The fitted quantiles at `tau`; by default on every piece, as in `coefficients`."""
-        return self.path.predict(newdata, self._level if tau is None else tau)
+        return self.path.predict(newdata, self._level if tau is None else tau, rearrange=rearrange)
 
     def refit(self) -> Any:
         """The exact unpenalized path on the selected columns; an `RqFit` at a single level."""

@@ -1,12 +1,13 @@
 """The result of a method that fits a finite set of levels."""
 
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pyqrsel._types import Floats
+from pyqrsel._types import Bools, Floats
 from pyqrsel.quantreg.tables import labelled, predictions
 from pyqrsel.selection.level_tuning import LevelFit, Tuned
 from pyqrsel.selection.result import Selection
@@ -16,7 +17,7 @@ from pyqrsel.selection.setting import Setting
 class LevelSelection(Selection):
     """A `Selection` at the levels `tau`: one number, or an array."""
 
-    _PLOTS: tuple[str, ...] = ("coefficients", "tuning", "lambda")
+    _PLOTS: tuple[str, ...] = ("coefficients", "tuning", "lambda", "heatmap")
 
     def __init__(self, method: str, setting: Setting, tuned: Tuned, single: bool = False) -> None:
         free = setting.sample.free
@@ -40,9 +41,28 @@ class LevelSelection(Selection):
             columns=pd.MultiIndex.from_product([values, levels]) if np.ndim(self.tau) else values,
         )
 
-    def predict(self, newdata: Any = None) -> Any:
-        """The fitted quantiles for new rows, or the original ones."""
-        return predictions(self._design, newdata, self._by_level(self._beta), self.tau)
+    @property
+    def supports(self) -> dict[float, list[str]]:
+        """The selected columns at each level."""
+        return self._names_where(self._beta[self._support] != 0.0, self._tuned.taus)
+
+    @property
+    def changes(self) -> dict[float, list[str]]:
+        """For each level but the first, the selected columns whose coefficient is not as before."""
+        return self._names_where(np.diff(self._beta[self._support]) != 0.0, self._tuned.taus[1:])
+
+    @property
+    def stability(self) -> pd.DataFrame:
+        """By level: the size of the model, the number of columns in it or the one before but not in
+        both, and the size of the union of all the models."""
+        present = self._beta[self._support] != 0.0
+        difference = pd.array([None, *np.diff(present).sum(axis=0)], "Int64")
+        measures = {"size": present.sum(axis=0), "difference": difference, "union": len(present)}
+        return pd.DataFrame(measures, index=pd.Index(self._tuned.taus, name="tau"))
+
+    def predict(self, newdata: Any = None, *, rearrange: bool = False) -> Any:
+        """The fitted quantiles for new rows or the original ones; `rearrange` sorts each row."""
+        return predictions(self._design, newdata, self._by_level(self._beta), self.tau, rearrange)
 
     def refit(self) -> Any:
         """The unpenalized `RqFit` on the free columns and those selected at any level."""
@@ -50,6 +70,10 @@ class LevelSelection(Selection):
 
     def _in_given_units(self, fit: LevelFit) -> Floats:
         return self._setting.scaling.coefficients(fit.dense(len(self._design.columns))).T
+
+    def _names_where(self, flags: Bools, taus: Floats) -> dict[float, list[str]]:
+        names = [list(compress(self.selected, column)) for column in flags.T]
+        return dict(zip(taus.tolist(), names, strict=True))
 
     def _by_level(self, values: Floats) -> Floats:
         return values if np.ndim(self.tau) else values[..., 0]
@@ -66,6 +90,13 @@ class LevelSelection(Selection):
 
         table = labelled(self._beta[self._support], self.selected, self._tuned.taus)
         return plot_levels(table) if table.shape[1] > 1 else plot_bars(table.iloc[:, 0])
+
+    def _plot_heatmap(self) -> Any:
+        from pyqrsel.plots.levels import plot_heat_map
+
+        sizes = self._design.x[:, self._support].std(axis=0) / self._design.y.std()
+        beta = self._beta[self._support] * sizes[:, None]
+        return plot_heat_map(labelled(beta, self.selected, self._tuned.taus))
 
     def _plot_lambda(self) -> Any:
         from pyqrsel.plots.tuning import plot_shrinkage

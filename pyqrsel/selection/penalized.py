@@ -1,22 +1,19 @@
 """Lasso, adaptive lasso, SCAD and MCP, with smooth terms (Sherwood and Wang 2016)."""
 
-import math
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pyqrsel._errors import InputError
-from pyqrsel._types import Floats
 from pyqrsel.design.splines import with_splines
 from pyqrsel.selection import arguments
-from pyqrsel.selection.level_tuning import LevelFit, tune
+from pyqrsel.selection.criteria import Information
+from pyqrsel.selection.level_tuning import tune
 from pyqrsel.selection.penalized_result import PenalizedSelection
 from pyqrsel.selection.penalties import Penalty
 from pyqrsel.selection.pivot import pilot_rate
 from pyqrsel.selection.setting import Setting
 from pyqrsel.selection.smooth import read_splines, smooth_names
-from pyqrsel.selection.tuning import log_loss, size_penalty
 
 _TITLES = {"lasso": "Lasso", "alasso": "Adaptive lasso", "scad": "SCAD", "mcp": "MCP"}
 
@@ -106,7 +103,8 @@ def rq_pen(
     arguments.one_of(select, "select", ("cv", "qbic", "bic"))
     if one_se and (select != "cv" or validation is not None):
         raise InputError("one_se needs cross-validation: select='cv', without validation")
-    criterion = None if select == "cv" else _criterion(select, setting, taus, tail_weight)
+    weight = 4.0 * taus * (1.0 - taus) if tail_weight and select == "qbic" else 1.0
+    criterion = None if select == "cv" else Information(select, setting, weight)
     tuned = tune(method, setting, taus, select, criterion, one_se=bool(one_se))
     title = _TITLES[penalty] + (", joint across levels," if joint and len(taus) > 1 else "")
     return PenalizedSelection(title, setting, tuned, np.ndim(tau) == 0, method, smoothed)
@@ -122,23 +120,3 @@ def _read_shape(penalty: str, a: Any, gamma: Any) -> tuple[float, float]:
         arguments.number_above(usual if a is None else a, "a", bound),
         arguments.number_above(1.0 if gamma is None else gamma, "gamma", 0.0),
     )
-
-
-def _criterion(select: str, setting: Setting, taus: Floats, tail_weight: bool) -> Any:
-    """log Σρ + ν·cost, averaged over the levels; ν counts the non-zero coefficients.
-
-    QBIC is (3.6), with cost log p · log log n / 2n. BIC has log n / 2n (Lee, Noh and Park 2014).
-    """
-    sample = setting.sample
-    cost = size_penalty(sample) / 2 if select == "qbic" else math.log(sample.n) / (2 * sample.n)
-    weight = 4.0 * taus * (1.0 - taus) if tail_weight and select == "qbic" else np.ones(len(taus))
-    return partial(_information, setting, weight, cost)
-
-
-def _information(
-    setting: Setting, weight: Floats, cost: float, fit: LevelFit, losses: Floats
-) -> float:
-    sample, y_scale = setting.sample, setting.scaling.y_scale
-    fits = log_loss(losses / y_scale, sample) + math.log(sample.n * y_scale)
-    counts = ((fit.values != 0.0) | sample.free[fit.columns]).sum(axis=1)
-    return float(np.mean(weight * fits + counts * cost))

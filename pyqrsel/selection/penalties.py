@@ -11,11 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyqrsel._types import Floats
-from pyqrsel.selection.level_ranges import spread
 from pyqrsel.selection.level_tuning import LevelFit
-from pyqrsel.selection.pivot import share
+from pyqrsel.selection.pivot import initial_fits
 from pyqrsel.selection.sample import Sample
-from pyqrsel.selection.tuning import entry_rates
+from pyqrsel.selection.tuning import falling_grid
 from pyqrsel.solvers.reweighting import last_step, mcp_slope, scad_slope, stacked, steps
 
 
@@ -56,30 +55,19 @@ class PenalizedFits:
         penalty, sample = self._penalty, self._sample
         if penalty.name != "alasso":
             return np.ones((1, len(sample.factor)))
-        rates = penalty.pilot * share(spread(penalty.taus)) / sample.n**0.5
-        fits = [s.solve(self._taus[m], sample.l1(rates[m])) for m, s in enumerate(self._second)]
-        return penalty.sizes(stacked(fits)) ** penalty.gamma
+        initial = initial_fits(self._second, sample, penalty.taus, penalty.pilot)
+        return penalty.sizes(initial) ** penalty.gamma
 
     def grid(self) -> Floats:
-        """Geometric, down to a tenth of the λ at which noise enters."""
-        sample, signal = self._sample, self._signal
-        top = 1.0001 * (entry_rates(sample, self._penalty.taus) * signal).max()
-        if top == 0.0:
-            return np.ones(1)
-        signals = signal[:, sample.candidates] / sample.factor[sample.candidates]
-        signals = signals * np.sqrt(np.mean(sample.x[:, sample.candidates] ** 2, axis=0))
-        noise = spread(self._penalty.taus).min() / sample.n**0.5
-        bottom = min(0.1 * noise * np.quantile(signals[signals > 0.0], 0.1), top / 20)
-        return np.geomspace(top, bottom, self._penalty.count)
+        return falling_grid(self._sample, self._penalty.taus, self._signal, self._penalty.count)
 
     def at(self, lambda_: float) -> LevelFit:
         beta, converged = self.coefficients(lambda_)
         return LevelFit.of(beta, self._sample, converged)
 
     def coefficients(self, lambda_: float) -> tuple[Floats, bool]:
-        penalty, sample, signal = self._penalty, self._sample, self._signal
-        rate = np.divide(lambda_, signal, out=np.full(signal.shape, np.inf), where=signal > 0.0)
-        l1 = sample.l1(rate if lambda_ > 0.0 else np.zeros_like(rate))
+        penalty, sample = self._penalty, self._sample
+        l1 = sample.weighted_l1(lambda_, self._signal)
         fits = [s.solve(self._taus[m], l1[m % len(l1)]) for m, s in enumerate(self._lasso)]
         if penalty.name in ("lasso", "alasso"):
             return stacked(fits), True

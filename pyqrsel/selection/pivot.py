@@ -1,12 +1,16 @@
 """The penalty of an initial lasso, from the simulated pivot of Belloni and Chernozhukov (2011)."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from pyqrsel._types import Floats
+from pyqrsel.selection.level_ranges import spread
 from pyqrsel.selection.sample import Sample
 from pyqrsel.solvers.pivot_statistic import score_suprema
+from pyqrsel.solvers.reweighting import stacked
+from pyqrsel.solvers.wide import Solver
 
 #: These fix the 0.9 quantile of the pivot to about 1%.
 _DRAWS = 200
@@ -41,3 +45,9 @@ def pilot_rate(sample: Sample, taus: Floats, rng: np.random.Generator) -> float:
     if np.isfinite(sample.factor).sum() <= sample.n / 2:
         return 0.0
     return pivot_rate(sample, np.column_stack([taus, taus]), rng) * sample.n**0.5
+
+
+def initial_fits(solvers: Sequence[Solver], sample: Sample, taus: Floats, pilot: float) -> Floats:
+    """(levels, p): the fits that adaptive weights come from, given a `pilot_rate`."""
+    rates = pilot * share(spread(taus)) / sample.n**0.5
+    return stacked([s.solve(taus[m], sample.l1(rates[m])) for m, s in enumerate(solvers)])

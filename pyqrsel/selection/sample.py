@@ -59,6 +59,11 @@ class Sample:
         candidates = self.candidates
         return np.where(candidates, self.n * rate, 1.0) * self.factor
 
+    def weighted_l1(self, lambda_: float, signal: Floats) -> Floats:
+        """`l1` at the rates λ / signal. No signal removes a column, unless λ is 0."""
+        removed = np.full(signal.shape, np.inf if lambda_ > 0.0 else 0.0)
+        return self.l1(np.divide(lambda_, signal, out=removed, where=signal > 0.0))
+
 
 @dataclass(frozen=True, eq=False)
 class Scaling:

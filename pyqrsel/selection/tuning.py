@@ -110,3 +110,15 @@ def entry_rates(sample: Sample, taus: Floats) -> Floats:
     duals = np.array([simplex.solve(tau, removed).dual - 1.0 + tau for tau in taus])
     scores = np.abs((duals * sample.row_weights) @ sample.x) / sample.n
     return np.divide(scores, sample.factor, out=np.zeros_like(scores), where=sample.candidates)
+
+
+def falling_grid(sample: Sample, taus: Floats, signal: Floats, count: int) -> Floats:
+    """λ for the rates λ / signal: from the empty model down to a tenth of where noise enters."""
+    top = 1.0001 * (entry_rates(sample, taus) * signal).max()
+    if top == 0.0:
+        return np.ones(1)
+    x, factor = sample.x[:, sample.candidates], sample.factor[sample.candidates]
+    signals = signal[:, sample.candidates] * np.sqrt(np.einsum("ij,ij->j", x, x)) / factor
+    noise = np.sqrt(taus * (1.0 - taus)).min() / sample.n
+    bottom = 0.1 * noise * np.quantile(signals[signals > 0.0], 0.1)
+    return np.geomspace(top, min(bottom, top / 20), count)

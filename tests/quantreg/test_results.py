@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pyqrsel as qr
-from pyqrsel.inference.r_stream import RStream
+from pyqrsel.inference.r_stream import RRandom
 from tests.support import highs
 
 
@@ -97,7 +97,7 @@ def test_the_default_lambda_is_rs():
     fit = qr.rq("foodexp ~ income", data=qr.datasets.engel(), method="lasso", seed=1)
     assert_allclose(fit.lambda_, [0.5, 616853.4], rtol=1e-7)
     # set.seed(42); runif(3)
-    assert_allclose(RStream(42).runif(3), [0.9148060, 0.9370754, 0.2861395], atol=5e-8)
+    assert_allclose(RRandom(42).runif(3), [0.9148060, 0.9370754, 0.2861395], atol=5e-8)
 
 
 def test_labels_are_matched_not_positions(frame):

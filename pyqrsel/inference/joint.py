@@ -1,0 +1,30 @@
+"""Standard errors of a joint fit at several levels (Park, He and Zhou 2017, Theorem 5)."""
+
+import numpy as np
+
+from pyqrsel._errors import InputError
+from pyqrsel._types import Floats, Ints
+from pyqrsel.inference.density import hall_sheather, kernel_density
+
+
+def joint_errors(
+    x: Floats, residuals: Floats, weights: Floats, taus: Floats, owner: Ints
+) -> Floats:
+    """(K, p) standard errors, NaN where a coefficient is fixed at zero.
+
+    owner[k, j] is the number of the parameter that βₖⱼ equals, or -1. `residuals` is (K, n).
+    """
+    size = np.linalg.norm(x, axis=0)
+    x = x * weights[:, None] / size
+    maps = (owner[:, :, None] == np.arange(owner.max() + 1)).astype(np.float64)  # z = x @ maps[k]
+    bread = np.zeros((maps.shape[2],) * 2)
+    for tau, level, r in zip(taus, maps, residuals * weights, strict=True):
+        density = kernel_density(r, tau, hall_sheather(tau, len(x)))
+        bread += level.T @ (x.T * density) @ x @ level
+    kernel = np.minimum.outer(taus, taus) - np.outer(taus, taus)
+    meat = np.einsum("kl,kja,ljb->ab", kernel, maps, x.T @ x @ maps, optimize=True)
+    if np.linalg.cond(bread) > 1e13:
+        raise InputError("the selected columns are aliased, so they have no standard errors")
+    inverse = np.linalg.inv(bread)
+    errors = np.sqrt((inverse @ meat @ inverse).diagonal())
+    return np.where(owner >= 0, errors[owner] / size, np.nan)

@@ -1,0 +1,152 @@
+"""Dantzig-type joint selection across levels (Park, He and Zhou 2017, section 4).
+
+min Σ wₖⱼ|βₖⱼ| + λ Σ vₖⱼ|βₖⱼ − βₖ₋₁,ⱼ| / (τₖ − τₖ₋₁)   subject to   mean ρτₖ(y − xβₖ) ≤ rₖ
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pyqrsel._types import Floats
+from pyqrsel.selection import arguments
+from pyqrsel.selection.joint_fit import JointFit, refit_jointly
+from pyqrsel.selection.level_ranges import spread
+from pyqrsel.selection.level_result import LevelSelection
+from pyqrsel.selection.level_tuning import LevelFit, tune
+from pyqrsel.selection.pivot import pivot_rate, share
+from pyqrsel.selection.sample import Sample
+from pyqrsel.selection.setting import Setting
+from pyqrsel.solvers.coupled import Costs, CoupledProgram
+from pyqrsel.solvers.reweighting import scad_slope, stacked
+
+#: Where a bound is slack the program leaves the unpenalized coefficients anywhere within it. This
+#: small price on the loss picks the best-fitting of the optima; a binding bound absorbs it.
+_TIE_BREAK = 1e-6
+
+
+@dataclass(frozen=True)
+class Dantzig:
+    taus: Floats
+    pilots: Floats  # √n times the λ of each initial lasso
+    noncrossing: bool
+
+    def __call__(self, sample: Sample) -> "DantzigFits":
+        return DantzigFits(self, sample)
+
+
+class DantzigFits:
+    def __init__(self, method: Dantzig, sample: Sample) -> None:
+        self._sample, self._taus = sample, (taus := method.taus)
+        n, simplex = sample.n, sample.simplex()
+
+        # Step 1
+        rates = method.pilots / n**0.5
+        fits = [simplex.solve(tau, sample.l1(rate)) for tau, rate in zip(taus, rates, strict=True)]
+        initial = stacked(fits)
+
+        # Step 2a
+        size = max(((initial != 0.0) | sample.free).sum(axis=1).max(), 1)
+        complexity = size * math.log(max(np.isfinite(sample.factor).sum(), 2)) / n
+        zeta, gaps = 0.1 * complexity**0.5, np.diff(taus)[:, None]
+        w = scad_slope(np.abs(initial), zeta, 3.7) / zeta
+        v = scad_slope(np.abs(np.diff(initial, axis=0)), zeta, 3.7) / zeta
+        self.costs = Costs(sample.l1(w / n), sample.l1(0.4 * gaps.min() * v / gaps / n))
+
+        # Step 2b
+        self._base = np.array([fit.loss / n for fit in fits])
+        self._allowance = np.median(np.abs(sample.y - initial @ sample.x.T), axis=1) * complexity
+
+        self._program = CoupledProgram(
+            sample.x, sample.y, sample.weights, sample.free, taus, method.noncrossing
+        )
+        self._program.include(np.flatnonzero(initial.any(axis=0)))
+        self._last: tuple[float, LevelFit, Floats] | None = None
+
+    def grid(self) -> Floats:
+        return np.arange(400, 0, -1) / 100
+
+    def bounds(self, h: float) -> Floats:
+        """(4.6)"""
+        return self._base + h * self._allowance
+
+    def at(self, h: float) -> LevelFit | None:
+        # An optimum stays optimal under tighter bounds for as long as it meets them.
+        if self._last and h <= self._last[0] and (self._last[2] <= self.bounds(h)).all():
+            return self._last[1]
+        beta = self._program.solve(self.costs, _TIE_BREAK, self._sample.n * self.bounds(h))
+        if beta is None:
+            return None
+        fit = LevelFit.of(beta, self._sample)
+        self._last = h, fit, fit.losses(self._sample, self._taus)
+        return fit
+
+
+class DantzigSelection(LevelSelection):
+    """A `Selection` whose tuning parameter is `h`; `lambda_` has the same value."""
+
+    _PARAMETER = "h"
+
+    @property
+    def h(self) -> float:
+        return self.lambda_
+
+    def refit(self) -> JointFit:
+        """The post-selection joint fit: no penalty, but the same zeros and the same ties."""
+        kept = np.union1d(np.flatnonzero(self._free), self._support)
+        return refit_jointly(self._kept_design(), self._free[kept], self._beta[kept].T, self.tau)
+
+
+def rq_dantzig(
+    x: Any,
+    y: Any = None,
+    *,
+    data: Any = None,
+    tau: Any = (0.3, 0.4, 0.5, 0.6, 0.7),
+    h: Any = None,
+    noncrossing: bool = False,
+    initial_lambda: Any = None,
+    standardize: bool = True,
+    weights: Any = None,
+    penalty_factor: Any = None,
+    max_size: int | None = None,
+    folds: Any = 5,
+    validation: Any = None,
+    seed: Any = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> DantzigSelection:
+    """Find the sparsest and steadiest coefficients whose loss at each level is nearly the lasso's.
+
+    Parameters
+    ----------
+    x, y, data
+        A matrix without an intercept column and a response, or a formula and `data`.
+    tau
+        At least two levels.
+    h
+        How much loss may be given up: one value, or candidates for cross-validation. By default
+        those are 0.01, 0.02, …, 4.
+    noncrossing
+        Keep the fitted quantiles in order at every observed row.
+    initial_lambda
+        λ of the initial lasso at every level; by default from a simulated pivot.
+
+    The other arguments are those of every selection method; see docs/selection.md.
+    """
+    taus = arguments.read_joint_levels(tau)
+    design = arguments.read_design(x, y, data, weights)
+    setting = Setting.read(
+        x, design, h, standardize, penalty_factor, max_size, folds, validation, seed, n_jobs,
+        progress, name="h",
+    )  # fmt: skip
+    setting = setting.in_noise_units() if standardize else setting  # ζ is in units of β
+    sample = setting.sample
+    if initial_lambda is None:
+        rates = pivot_rate(sample, np.column_stack([taus, taus]), setting.rng) * share(spread(taus))
+    else:
+        rates = np.full(len(taus), arguments.number_above(initial_lambda, "initial_lambda", 0.0))
+    method = Dantzig(taus, rates * sample.n**0.5, bool(noncrossing))
+    tuned = tune(method, setting, taus, "cv", None, name="h")
+    return DantzigSelection("Dantzig-type joint selection", setting, tuned)
