@@ -27,7 +27,10 @@ _HOMES = {
     "RqFit": "quantreg.formula_fit",
     "Selection": "selection.result",
     "SlimFit": "selection.slim_result",
+    "StepFunction": "quantreg.step_functions",
+    "akj": "inference.adaptive_kernel",
     "augment": "quantreg.penalty",
+    "rearrange": "quantreg.step_functions",
     "rq": "quantreg.rq",
     "rq_dantzig": "selection.dantzig",
     "rq_fit": "quantreg.rq_fit",
@@ -57,7 +60,10 @@ __all__ = [
     "SelectionWarning",
     "SlimFit",
     "SolverError",
+    "StepFunction",
+    "akj",
     "augment",
+    "rearrange",
     "rq",
     "rq_dantzig",
     "rq_fit",
@@ -76,12 +82,14 @@ __all__ = [
 if TYPE_CHECKING:
     from pyqrsel import datasets as datasets
     from pyqrsel import r as r
+    from pyqrsel.inference.adaptive_kernel import akj
     from pyqrsel.quantreg.array_fit import ArrayFit
     from pyqrsel.quantreg.formula_fit import RqFit
     from pyqrsel.quantreg.path import CoefficientPath, QuantilePath, rq_path
     from pyqrsel.quantreg.penalty import augment
     from pyqrsel.quantreg.rq import rq
     from pyqrsel.quantreg.rq_fit import rq_fit, rq_fit_br, rq_fit_lasso, rq_wfit
+    from pyqrsel.quantreg.step_functions import StepFunction, rearrange
     from pyqrsel.selection.dantzig import rq_dantzig
     from pyqrsel.selection.fused import rq_fused
     from pyqrsel.selection.globally_adaptive import rq_global
