@@ -7,6 +7,7 @@ feasible. A variable joins when its constraint or its dual constraint, |Gw| ≤ 
 
 import highspy
 import numpy as np
+from numpy.typing import NDArray
 
 from pyqrsel._errors import SolverError
 from pyqrsel._types import Floats, Ints
@@ -98,7 +99,7 @@ class DantzigSelector:
         raise SolverError(f"HiGHS did not finish: {self._highs.modelStatusToString(status)}")
 
 
-def _packed(vectors: Floats) -> tuple[int, Ints, Ints, Floats]:
+def _packed(vectors: NDArray[np.floating]) -> tuple[int, Ints, Ints, NDArray[np.floating]]:
     """The rows of a dense matrix as HiGHS takes them: count, starts, indices and values."""
     count, length = vectors.shape
     indices = np.tile(np.arange(length), count)
