@@ -10,6 +10,7 @@ from pyqrsel._errors import InputError
 from pyqrsel._types import Floats
 from pyqrsel.design.arrays import as_floats, as_matrix
 from pyqrsel.quantreg.problem import LinearProblem
+from pyqrsel.quantreg.sparse_design import as_sparse, is_sparse
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -25,8 +26,9 @@ class ArrayFit:
     rho : float or (m,)
         Σ ρτ(residuals). As in R, it leaves out any weights and any penalty.
     tau : float or (m,)
-    unique : bool
-        False when other coefficients are optimal too, at any of the levels.
+    unique : bool or None
+        False when other coefficients are optimal too, at any of the levels. None for a sparse
+        design, where it is not decided.
     method : str
     lambda_ : (p,) or None
         The penalty of each column, for `method="lasso"`.
@@ -38,7 +40,7 @@ class ArrayFit:
     dual: Floats
     rho: Any
     tau: Any
-    unique: bool
+    unique: bool | None
     method: str
     lambda_: Floats | None = None
     _problem: LinearProblem
@@ -49,28 +51,35 @@ class ArrayFit:
         values = (
             self.fitted_values.copy()
             if newdata is None
-            else self._read(newdata) @ self.coefficients
+            else read_newdata(newdata, self._problem) @ self.coefficients
         )
         return np.sort(values, axis=1) if rearrange and values.ndim == 2 else values
-
-    def _read(self, newdata: Any) -> Floats:
-        p, x = len(self.coefficients), as_floats(newdata, "newdata")
-        names = self._problem.names
-        if names and hasattr(newdata, "columns"):
-            given = {str(label): j for j, label in enumerate(newdata.columns)}
-            if missing := [name for name in names if name not in given]:
-                raise InputError(f"newdata has no column {missing[0]!r}")
-            x = x[:, [given[name] for name in names]]
-        x = as_matrix(np.atleast_2d(x) if p > 1 else x, "newdata", allow_missing=True)
-        if x.shape[1] != p:
-            raise InputError(f"newdata has {x.shape[1]} columns, but x had {p}")
-        return x
 
     def __repr__(self) -> str:
         return (
             f"ArrayFit(method={self.method!r}, tau={self.tau}, unique={self.unique}, "
             f"coefficients=\n{self.coefficients})"
         )
+
+
+def read_newdata(newdata: Any, problem: LinearProblem) -> Any:
+    """New rows, dense or sparse, in the problem's columns: by name when both sides have names."""
+    p, names = problem.x.shape[1], problem.names
+    if is_sparse(newdata):
+        rows = newdata.reshape((1, -1) if p > 1 else (-1, 1)) if newdata.ndim == 1 else newdata
+        x = as_sparse(rows, "newdata", allow_missing=True)
+    else:
+        x = as_floats(newdata, "newdata")
+        if names and hasattr(newdata, "columns"):
+            given = {str(label): j for j, label in enumerate(newdata.columns)}
+            if missing := [name for name in names if name not in given]:
+                raise InputError(f"newdata has no column {missing[0]!r}")
+            x = x[:, [given[name] for name in names]]
+        if p > 0 or x.ndim != 2:
+            x = as_matrix(np.atleast_2d(x) if p > 1 else x, "newdata", allow_missing=True)
+    if x.shape[1] != p:
+        raise InputError(f"newdata has {x.shape[1]} columns, but x had {p}")
+    return x
 
 
 def stack(fits: Sequence[ArrayFit]) -> ArrayFit:
@@ -86,7 +95,7 @@ def stack(fits: Sequence[ArrayFit]) -> ArrayFit:
         dual=along_levels("dual"),
         rho=along_levels("rho"),
         tau=along_levels("tau"),
-        unique=all(fit.unique for fit in fits),
+        unique=None if fits[0].unique is None else all(fit.unique for fit in fits),
         method=fits[0].method,
         lambda_=None if fits[0].lambda_ is None else along_levels("lambda_"),
         _problem=fits[0]._problem,

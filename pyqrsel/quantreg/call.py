@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from pyqrsel.quantreg.sparse_design import is_sparse
+
 
 @dataclass(frozen=True, eq=False)
 class Call:
@@ -31,8 +33,10 @@ class Call:
 
 
 def _brief(value: Any) -> str:
-    if isinstance(value, str):
+    if isinstance(value, str | Mapping):
         return repr(value)
+    if is_sparse(value):
+        return f"<{value.shape[0]} by {value.shape[1]} sparse matrix>"
     if np.size(value) > 9:
         return f"<{np.size(value)} values>"
     return repr(np.asarray(value).tolist())

@@ -1,29 +1,37 @@
 """A validated problem, and its hand-over to the solver."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from pyqrsel._errors import InputError
 from pyqrsel._types import Bools, Floats
 from pyqrsel.solvers.collinearity import AliasedColumns
-from pyqrsel.solvers.wide import Solver, make_solver
+from pyqrsel.solvers.dispatch import Solver, make_solver
 
 if TYPE_CHECKING:
     from pyqrsel.design import Design
 
+T = TypeVar("T")
+
 
 @dataclass(frozen=True, eq=False)
 class LinearProblem:
-    """min Σ weights·ρτ(y − xβ) + Σ l1·|β|. Any offset has been taken off y."""
+    """min Σ weights·ρτ(y − xβ) + Σ l1·|β|. Any offset has been taken off y.
+
+    Some methods change the problem: `x` is a CSR array for a sparse fit, `constraints` holds the R
+    and r of Rβ ≥ r, and `smoothing` the kernel and bandwidth that smooth ρτ.
+    """
 
     x: Floats
     y: Floats
     weights: Floats | None = None
     l1: Floats | None = None
     names: tuple[str, ...] | None = None
+    constraints: tuple[Any, Floats] | None = None
+    smoothing: tuple[str, float] | None = None
 
     @classmethod
     def of(cls, design: "Design", l1: Floats | None = None) -> "LinearProblem":
@@ -35,10 +43,20 @@ class LinearProblem:
         return self.names or tuple(f"x{j + 1}" for j in range(self.x.shape[1]))
 
     def simplex(self, free: Bools | None = None) -> Solver:
-        """A solver in which `free` columns are never penalized; by default those with l1 = 0."""
+        """A solver in which `free` columns are never penalized; by default those with l1 = 0.
+
+        It knows nothing of `constraints` and `smoothing`.
+        """
+        if not isinstance(self.x, np.ndarray):
+            raise InputError("this needs a dense design: fit x.toarray() in place of a sparse x")
         if free is None and self.l1 is not None:
             free = self.l1 == 0.0
-        count = self.x.shape[1] if free is None else np.count_nonzero(free)
+        count = None if free is None else int(np.count_nonzero(free))
+        return self.hand_to(make_solver, free, unpenalized=count)
+
+    def hand_to(self, solver: Callable[..., T], *more: Any, unpenalized: int | None = None) -> T:
+        """`solver(x, y, weights, *more)`, with a singular design reported under its names."""
+        count = self.x.shape[1] if unpenalized is None else unpenalized
         rows = len(self.y) if self.weights is None else np.count_nonzero(self.weights)
         if count > rows:
             raise InputError(
@@ -47,7 +65,7 @@ class LinearProblem:
                 "drop columns, or penalize them"
             )
         try:
-            return make_solver(self.x, self.y, self.weights, free)
+            return solver(self.x, self.y, self.weights, *more)
         except AliasedColumns as error:
             raise InputError(self._describe(error.aliases, bool(rows < len(self.y)))) from None
 

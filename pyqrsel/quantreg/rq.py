@@ -1,6 +1,6 @@
 """`rq`: quantile regression from a formula."""
 
-from copy import copy
+from copy import copy, deepcopy
 from typing import Any
 
 import pandas as pd
@@ -47,6 +47,10 @@ def rq(
         Σρτ + (λ/2)·Σ|β|, and takes `lambda_`: one number spares the first column, a list has an
         entry a column, and None simulates it as R does after `set.seed(seed)`. "scad" takes
         `lambda_` likewise, the shape `alpha`, and `start`: "lasso" or "rq".
+        "fn", "fnb", "pfn", "pfnb", "qfnb" and "ppro" are the exact fit too, at any optimum.
+        "fnc" takes `R` and `r`, and keeps R b ≥ r. "sfn" and "sfnc" are "fn" and "fnc" for a
+        design that is mostly zeros. "conquer" smooths the loss, and takes `kernel` and `h`.
+        Arguments that tune R's solvers, such as `eps`, are accepted and have no effect.
     model
         Whether the result keeps `data`. Without it `r.compare` checks the fit but not the design.
     contrasts
@@ -63,9 +67,8 @@ def rq(
     if design.offset is not None:
         warn("offset() is applied here, while R's rq ignores it", RDifferenceWarning)
     kept = data.copy(deep=False) if isinstance(data, pd.DataFrame) else copy(data)
-    call = Call(
-        formula, kept, copy(subset), copy(weights), na_action, contrasts, method, method_args
-    )
+    options = deepcopy(method_args)
+    call = Call(formula, kept, copy(subset), copy(weights), na_action, contrasts, method, options)
     problem = LinearProblem.of(design)
     if levels is None:
         l1 = path_penalty(problem, method, method_args)

@@ -2,18 +2,22 @@
 
 from typing import Any
 
+from pyqrsel._errors import InputError
 from pyqrsel.design.arrays import as_matrix, as_vector, as_weights
 from pyqrsel.quantreg.levels import read_tau
 from pyqrsel.quantreg.methods import fit_levels, path_penalty
 from pyqrsel.quantreg.problem import LinearProblem
+from pyqrsel.quantreg.sparse_design import as_sparse, is_sparse
 
 
 def rq_fit(x: Any, y: Any, tau: Any = 0.5, method: str = "br", **method_args: Any) -> Any:
     """Quantile regression of `y` (n,) on the whole design `x` (n, p). No intercept is added.
 
     `tau`, `method` and `method_args` are as in `rq`. Returns an `ArrayFit`, or a `QuantilePath`
-    for one τ outside [0, 1].
+    for one τ outside [0, 1]. For "sfn" and "sfnc", `x` may be a scipy.sparse matrix.
     """
+    if "weights" in method_args:
+        raise InputError("rq_fit takes no weights, as in R: use rq_wfit(x, y, tau, weights)")
     return rq_wfit(x, y, tau, None, method, **method_args)
 
 
@@ -22,20 +26,37 @@ def rq_wfit(
 ) -> Any:
     """`rq_fit` with non-negative row weights: it minimises Σ weights·ρτ(y − xβ)."""
     levels = read_tau(tau)
-    if levels is None or any(hasattr(given, "iloc") for given in (x, y, weights)):
-        from pyqrsel.design import from_arrays  # plain arrays do without pandas
-
-        design = from_arrays(x, y, weights)
-        problem = LinearProblem(design.x, design.y, design.weights, None, _names(x, design.columns))
+    if is_sparse(x):
+        problem = _sparse_problem(x, y, weights, method)
     else:
-        matrix = as_matrix(x)
-        n = len(matrix)
-        problem = LinearProblem(matrix, as_vector(y, "y", n), as_weights(weights, n))
+        problem = array_problem(x, y, weights)
     if levels is None:
+        from pyqrsel.design import from_arrays
         from pyqrsel.quantreg.path import trace
 
-        return trace(design, (0.0, 1.0), path_penalty(problem, method, method_args))
+        l1 = path_penalty(problem, method, method_args)
+        return trace(from_arrays(x, y, weights), (0.0, 1.0), l1)
     return fit_levels(problem, levels, method, method_args)
+
+
+def array_problem(x: Any, y: Any, weights: Any) -> LinearProblem:
+    """The checked arrays. Plain ones are not copied, and do without pandas."""
+    if hasattr(x, "iloc") or hasattr(y, "iloc") or hasattr(weights, "iloc"):
+        from pyqrsel.design import from_arrays
+
+        design = from_arrays(x, y, weights)
+        return LinearProblem(design.x, design.y, design.weights, None, _names(x, design.columns))
+    matrix = as_matrix(x)
+    n = len(matrix)
+    return LinearProblem(matrix, as_vector(y, "y", n), as_weights(weights, n))
+
+
+def _sparse_problem(x: Any, y: Any, weights: Any, method: str) -> LinearProblem:
+    if method not in ("sfn", "sfnc"):
+        raise InputError("x is a scipy.sparse matrix: use method='sfn' or 'sfnc', or x.toarray()")
+    matrix = as_sparse(x, "x")
+    n = matrix.shape[0]
+    return LinearProblem(matrix, as_vector(y, "y", n), as_weights(weights, n))
 
 
 def _names(x: Any, columns: tuple[str, ...]) -> tuple[str, ...] | None:

@@ -1,0 +1,72 @@
+"""The methods that return the simplex's optimum, and the result that all methods build."""
+
+from collections.abc import Sequence
+
+from pyqrsel._types import Floats
+from pyqrsel.quantreg.array_fit import ArrayFit
+from pyqrsel.quantreg.problem import LinearProblem
+from pyqrsel.solvers.barrodale_roberts import preferred_vertex
+from pyqrsel.solvers.loss import check_loss
+from pyqrsel.solvers.simplex import Simplex, Solution
+
+
+def fit_exact(method: str, problem: LinearProblem, taus: Sequence[float]) -> list[ArrayFit]:
+    """Any optimal vertex. R's interior points end between tied ones, so there is none to prefer."""
+    simplex = problem.simplex()
+    return [
+        vertex_result(problem, tau, simplex.solve(tau), simplex.is_unique(), method) for tau in taus
+    ]
+
+
+def fit_br(problem: LinearProblem, taus: Sequence[float]) -> list[ArrayFit]:
+    simplex, fits = problem.simplex(), []
+    for tau in taus:
+        solution, unique = simplex.solve(tau), simplex.is_unique()
+        if not unique and isinstance(simplex, Simplex):
+            solution = _as_in_r(problem, simplex, tau) or solution
+        fits.append(vertex_result(problem, tau, solution, unique, "br"))
+    return fits
+
+
+def _as_in_r(problem: LinearProblem, simplex: Simplex, tau: float) -> Solution | None:
+    """Of several optima, the one on which R's pivoting rule ends."""
+    x, y, weights = problem.x, problem.y, problem.weights
+    if weights is not None:
+        x, y = x * weights[:, None], y * weights
+    vertex = preferred_vertex(x, y, tau)
+    if vertex is None:
+        return None
+    simplex.start_from(*vertex)
+    return simplex.solve(tau)
+
+
+def vertex_result(
+    problem: LinearProblem, tau: float, solution: Solution, unique: bool, method: str
+) -> ArrayFit:
+    loss = solution.loss if problem.weights is None else None
+    return result(method, problem, tau, solution.coefficients, solution.dual, bool(unique), loss)
+
+
+def result(
+    method: str,
+    problem: LinearProblem,
+    tau: float,
+    coefficients: Floats,
+    dual: Floats,
+    unique: bool | None,
+    rho: float | None = None,
+) -> ArrayFit:
+    fitted = problem.x @ coefficients
+    residuals = problem.y - fitted
+    return ArrayFit(
+        coefficients=coefficients,
+        residuals=residuals,
+        fitted_values=fitted,
+        dual=problem.full_dual(dual, residuals),
+        rho=check_loss(residuals, tau).sum() if rho is None else rho,
+        tau=tau,
+        unique=unique,
+        method=method,
+        lambda_=None if problem.l1 is None else 2 * problem.l1,
+        _problem=problem,
+    )

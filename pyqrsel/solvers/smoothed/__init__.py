@@ -1,0 +1,1 @@
+"""Convolution-smoothed quantile regression: He, Pan, Tan and Zhou (2023)."""
