@@ -23,6 +23,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "ArrayFit": "quantreg.array_fit",
     "CoefficientPath": "quantreg.path",
+    "CompositeFit": "quantreg.composite",
     "QuantilePath": "quantreg.path",
     "RqFit": "quantreg.formula_fit",
     "Selection": "selection.result",
@@ -35,7 +36,17 @@ _HOMES = {
     "rq_dantzig": "selection.dantzig",
     "rq_fit": "quantreg.rq_fit",
     "rq_fit_br": "quantreg.rq_fit",
+    "rq_fit_conquer": "quantreg.named_fits",
+    "rq_fit_fnb": "quantreg.named_fits",
+    "rq_fit_fnc": "quantreg.named_fits",
+    "rq_fit_hogg": "quantreg.composite",
     "rq_fit_lasso": "quantreg.rq_fit",
+    "rq_fit_pfn": "quantreg.named_fits",
+    "rq_fit_pfnb": "quantreg.named_fits",
+    "rq_fit_ppro": "quantreg.named_fits",
+    "rq_fit_qfnb": "quantreg.named_fits",
+    "rq_fit_sfn": "quantreg.named_fits",
+    "rq_fit_sfnc": "quantreg.named_fits",
     "rq_fused": "selection.fused",
     "rq_global": "selection.globally_adaptive",
     "rq_het": "selection.het",
@@ -49,6 +60,7 @@ _HOMES = {
 __all__ = [
     "ArrayFit",
     "CoefficientPath",
+    "CompositeFit",
     "ConvergenceWarning",
     "ExtrapolationWarning",
     "InputError",
@@ -68,7 +80,17 @@ __all__ = [
     "rq_dantzig",
     "rq_fit",
     "rq_fit_br",
+    "rq_fit_conquer",
+    "rq_fit_fnb",
+    "rq_fit_fnc",
+    "rq_fit_hogg",
     "rq_fit_lasso",
+    "rq_fit_pfn",
+    "rq_fit_pfnb",
+    "rq_fit_ppro",
+    "rq_fit_qfnb",
+    "rq_fit_sfn",
+    "rq_fit_sfnc",
     "rq_fused",
     "rq_global",
     "rq_het",
@@ -84,7 +106,19 @@ if TYPE_CHECKING:
     from pyqrsel import r as r
     from pyqrsel.inference.adaptive_kernel import akj
     from pyqrsel.quantreg.array_fit import ArrayFit
+    from pyqrsel.quantreg.composite import CompositeFit, rq_fit_hogg
     from pyqrsel.quantreg.formula_fit import RqFit
+    from pyqrsel.quantreg.named_fits import (
+        rq_fit_conquer,
+        rq_fit_fnb,
+        rq_fit_fnc,
+        rq_fit_pfn,
+        rq_fit_pfnb,
+        rq_fit_ppro,
+        rq_fit_qfnb,
+        rq_fit_sfn,
+        rq_fit_sfnc,
+    )
     from pyqrsel.quantreg.path import CoefficientPath, QuantilePath, rq_path
     from pyqrsel.quantreg.penalty import augment
     from pyqrsel.quantreg.rq import rq
