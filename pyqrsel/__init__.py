@@ -30,7 +30,9 @@ _HOMES = {
     "SlimFit": "selection.slim_result",
     "StepFunction": "quantreg.step_functions",
     "akj": "inference.adaptive_kernel",
+    "anova": "quantreg.anova",
     "augment": "quantreg.penalty",
+    "ranks": "quantreg.ranks",
     "rearrange": "quantreg.step_functions",
     "rq": "quantreg.rq",
     "rq_dantzig": "selection.dantzig",
@@ -74,7 +76,9 @@ __all__ = [
     "SolverError",
     "StepFunction",
     "akj",
+    "anova",
     "augment",
+    "ranks",
     "rearrange",
     "rq",
     "rq_dantzig",
@@ -105,6 +109,7 @@ if TYPE_CHECKING:
     from pyqrsel import datasets as datasets
     from pyqrsel import r as r
     from pyqrsel.inference.adaptive_kernel import akj
+    from pyqrsel.quantreg.anova import anova
     from pyqrsel.quantreg.array_fit import ArrayFit
     from pyqrsel.quantreg.composite import CompositeFit, rq_fit_hogg
     from pyqrsel.quantreg.formula_fit import RqFit
@@ -121,6 +126,7 @@ if TYPE_CHECKING:
     )
     from pyqrsel.quantreg.path import CoefficientPath, QuantilePath, rq_path
     from pyqrsel.quantreg.penalty import augment
+    from pyqrsel.quantreg.ranks import ranks
     from pyqrsel.quantreg.rq import rq
     from pyqrsel.quantreg.rq_fit import rq_fit, rq_fit_br, rq_fit_lasso, rq_wfit
     from pyqrsel.quantreg.step_functions import StepFunction, rearrange

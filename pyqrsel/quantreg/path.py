@@ -1,6 +1,7 @@
 """The exact path of the coefficients over τ."""
 
 from functools import cached_property
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -58,12 +59,30 @@ class CoefficientPath:
         levels, beta = self._at(tau)
         return labelled(beta, self._design.columns, levels)
 
-    def predict(self, newdata: Any = None, tau: Any = None, *, rearrange: bool = False) -> Any:
+    def predict(
+        self,
+        newdata: Any = None,
+        tau: Any = None,
+        *,
+        rearrange: bool = False,
+        stepfun: bool = False,
+        type: str = "Qhat",
+    ) -> Any:
         """The fitted quantiles for new rows or the original ones, at `tau` or on every piece.
 
         `rearrange` puts the pieces of each row's step function in increasing order, each with its
         length (Chernozhukov, Fernández-Val and Galichon 2010).
+
+        With `stepfun`, the result is a list with a function for each row: its quantile function
+        for `type` "Qhat", its distribution function for "Fhat", and its density for "fhat". As in
+        R, "fhat" does not need `stepfun`.
         """
+        if stepfun or type == "fhat":
+            if tau is not None:
+                raise InputError("predictions as functions cover the whole path: leave out tau")
+            return self._functions(newdata, type, rearrange)
+        if type != "Qhat":
+            raise InputError(f"type must be 'Qhat', 'fhat', or 'Fhat' with stepfun=True: {type!r}")
         starts = self._pieces.breakpoints[:-1]
         if tau is None or rearrange:
             rows = len(self._design.y) if newdata is None else len(newdata)
@@ -81,6 +100,14 @@ class CoefficientPath:
             return rearranged(fits, lengths, positions).reshape(len(fits), *beta.shape[1:])
 
         return predictions(self._design, newdata, self._at(starts)[1], levels, monotone)
+
+    def _functions(self, newdata: Any, type: str, rearrange: bool) -> list[Any]:
+        from pyqrsel.quantreg import step_functions
+
+        if len(self._ranges) > 1 or self._ranges[0, 0] == self._ranges[0, 1]:
+            raise InputError("predictions as functions need a path on one interval of tau")
+        functions = step_functions.from_pieces(self.predict(newdata), self.breakpoints, type)
+        return step_functions.rearrange(functions) if rearrange and type == "Qhat" else functions
 
     def _at(self, tau: Any) -> tuple[Floats, Floats]:
         levels = self._check_levels(tau)
@@ -114,6 +141,16 @@ class CoefficientPath:
         return table.reindex(terms, fill_value=0.0)
 
     def __repr__(self) -> str:
+        heading, table = self._overview()
+        return f"{heading}\n\n{format_table(table)}"
+
+    def _repr_html_(self) -> str:
+        heading, table = self._overview()
+        rows = table.to_html(float_format="{:.7g}".format, max_cols=20, escape=True)
+        return f"<p>{escape(heading)}</p>\n{rows}"
+
+    def _overview(self) -> tuple[str, pd.DataFrame]:
+        """A heading, and up to nine of the pieces."""
         pieces, names = self._pieces, self._design.columns
         m, where = len(pieces.values), describe_ranges(self._ranges)
         shown = np.unique(np.linspace(0, m - 1, 9).round().astype(int))
@@ -126,7 +163,7 @@ class CoefficientPath:
         )
         if len(pieces.columns) < len(names):
             heading += f" ({len(names) - len(pieces.columns)} are zero throughout)"
-        return f"{heading}\n\n{format_table(table.set_axis(shown))}"
+        return heading, table.set_axis(shown)
 
 
 class QuantilePath(CoefficientPath):

@@ -1,0 +1,30 @@
+"""Wald statistics, and the covariance of fits at several levels (Koenker and Bassett 1982)."""
+
+import numpy as np
+
+from pyqrsel._errors import InputError
+from pyqrsel._types import Floats
+
+
+def wald_statistic(estimate: Floats, covariance: Floats) -> float:
+    """b'V⁻¹b, computed from the correlations so that the units of b do not matter."""
+    variances = np.diag(covariance)
+    if np.isfinite(covariance).all() and variances.min() > 0.0:
+        scale = np.sqrt(variances)
+        values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
+        if values[0] > 1e-13 * values[-1]:
+            return float(np.sum((estimate / scale @ vectors) ** 2 / values))
+    raise InputError("the covariance of the tested coefficients is singular: try another se")
+
+
+def covariance_across_levels(taus: Floats, inverses: Floats, gram: Floats) -> Floats:
+    """(m, p, m, p): Cov(β(τₖ), β(τₗ)) = (min(τₖ, τₗ) − τₖτₗ)·Hₖ⁻¹JHₗ⁻¹, given each H⁻¹ and J."""
+    bridge = np.minimum.outer(taus, taus) - np.outer(taus, taus)
+    return np.tensordot(inverses @ gram, inverses, (2, 1)) * bridge[:, None, :, None]
+
+
+def equality_statistic(estimates: Floats, covariance: Floats) -> float:
+    """The Wald statistic for equal rows of `estimates` (m, q), of covariance (m, q, m, q)."""
+    steps = np.diff(estimates, axis=0).ravel()
+    of_steps = np.diff(np.diff(covariance, axis=0), axis=2)
+    return wald_statistic(steps, of_steps.reshape(len(steps), -1))

@@ -1,0 +1,187 @@
+"""`anova`: tests of nested models, and of equal slopes at several levels."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import fdtrc
+
+from pyqrsel._errors import InputError, RDifferenceWarning, warn
+from pyqrsel._types import Floats
+from pyqrsel.inference.anowar import anowar
+from pyqrsel.inference.r_stream import RRandom, as_count, as_stream
+from pyqrsel.inference.rank_scores import Score, integrated_ranks, rank_statistic
+from pyqrsel.inference.wald import covariance_across_levels, equality_statistic, wald_statistic
+from pyqrsel.quantreg.anova_table import Anova, as_table
+from pyqrsel.quantreg.formula_fit import RqFit
+from pyqrsel.quantreg.nesting import require_same_data, restrictions
+from pyqrsel.quantreg.problem import LinearProblem
+from pyqrsel.quantreg.ranks import read_score, require_plain, scaled_rows
+from pyqrsel.solvers.duals.process import dual_at
+
+
+def anova(
+    *fits: RqFit,
+    test: str = "Wald",
+    joint: bool = True,
+    score: str = "tau",
+    se: str = "nid",
+    iid: bool = True,
+    R: int = 200,
+    trim: Any = None,
+    seed: Any = None,
+) -> Anova:
+    """Compare results of `rq` on the same rows, as quantreg's `anova`.
+
+    Nested models at one level, in any order, are each tested against the largest. One model at
+    several levels, in one fit or several, is tested for equal slopes.
+
+    Parameters
+    ----------
+    test
+        "Wald"; for nested models also "rank" or "anowar".
+    joint
+        For equal slopes: one test of them all, or a test of each.
+    score, trim
+        For "rank": the score function; see `ranks`. "tau" is at the level of the fits.
+    se
+        For "Wald": "nid" or "ker"; for nested models also "iid" or "boot".
+    iid
+        For "rank" with `score="tau"`: False allows for error densities that vary by row.
+    R, seed
+        The number of draws for "anowar", and their seed or that of `se="boot"`.
+    """
+    _check_fits(fits)
+    if test not in ("Wald", "rank", "anowar"):
+        raise InputError(f"test must be 'Wald', 'rank' or 'anowar', not {test!r}")
+    taus = np.hstack([fit.tau for fit in fits])
+    if len(taus) < 2:
+        raise InputError("anova needs two or more fits, or one fit at several levels")
+    if np.ptp(taus) > 1e-12:
+        if test != "Wald":
+            raise InputError(f"test={test!r} is for nested models at one level of tau")
+        return _equal_slopes(fits, taus, se, joint)
+
+    large, *smaller = sorted(fits, key=lambda fit: -fit._problem.x.shape[1])
+    problem, tau = large._problem, float(taus[0])
+    nulls = [(fit._problem, restrictions(problem, fit._problem)) for fit in smaller]
+    note = "\n".join(f"Model {k}: {_formula(fit)}" for k, fit in enumerate([large, *smaller], 1))
+    if (ddf := len(problem.y) - problem.x.shape[1]) < 1:
+        raise InputError("too few rows for a test: the largest model has a column for each")
+    if test == "anowar":
+        return _anowar(problem, nulls, tau, as_count(R, "R"), as_stream(seed), note)
+    if test == "Wald":
+        statistics = _wald(large, [rows for _, rows in nulls], se, seed)
+    else:
+        function = read_score(score, tau, trim)
+        level = tau if score == "tau" else None
+        statistics = [_rank(problem, *null, function, level, iid) for null in nulls]
+    tests = zip(statistics, nulls, strict=True)
+    return Anova(as_table([_f_test(value, len(rows), ddf) for value, (_, rows) in tests]), note)
+
+
+def _check_fits(fits: Sequence[Any]) -> None:
+    if not fits:
+        raise InputError("anova needs two or more fits, or one fit at several levels")
+    for number, fit in enumerate(fits, 1):
+        if not isinstance(fit, RqFit):
+            raise InputError(
+                f"anova takes results of rq at given levels, but argument {number} is a "
+                f"{type(fit).__name__}; options such as test= are given by name"
+            )
+        require_plain(fit, "anova")
+    require_same_data(fits)
+
+
+def _f_test(chi_squared: float, ndf: int, ddf: int) -> tuple[int, int, float, float]:
+    return ndf, ddf, chi_squared / ndf, float(fdtrc(ndf, ddf, chi_squared / ndf))
+
+
+def _summaries(fit: RqFit, se: str, **options: Any) -> list[Any]:
+    summary = fit.summary(se=se, covariance=True, **options)
+    return list(summary) if np.ndim(fit.tau) else [summary]
+
+
+def _wald(large: RqFit, hypotheses: Sequence[Floats], se: str, seed: Any) -> list[float]:
+    if se not in ("nid", "ker", "iid", "boot"):
+        raise InputError(f"se must be 'nid', 'ker', 'iid' or 'boot', not {se!r}")
+    (summary,) = _summaries(large, se, **({"seed": seed} if se == "boot" else {}))
+    beta, covariance = np.ravel(large.coefficients), np.asarray(summary.cov)
+    return [wald_statistic(rows @ beta, rows @ covariance @ rows.T) for rows in hypotheses]
+
+
+def _rank(
+    large: LinearProblem,
+    small: LinearProblem,
+    rows: Floats,
+    score: Score,
+    tau: float | None,
+    iid: bool,
+) -> float:
+    """`tau` is given for the score of one level, which needs no path."""
+    (x0, y), x = scaled_rows(small), scaled_rows(large)[0]
+    added = x @ (rows / np.square(large.x).sum(axis=0)).T
+    if tau is None:
+        # Weighted rows have no intercept to absorb the mean of a score that is not centred.
+        ranks = integrated_ranks(x0, y, score) - score.integral(1.0)
+        return rank_statistic(x0, added, ranks, score.variance)
+    density = None if iid else _null_density(x0, y, tau, len(small.y))
+    return rank_statistic(x0, added, dual_at(x0, y, tau) - (1.0 - tau), score.variance, density)
+
+
+def _anowar(
+    large: LinearProblem,
+    nulls: Sequence[tuple[LinearProblem, Floats]],
+    tau: float,
+    count: int,
+    stream: RRandom,
+    note: str,
+) -> Anova:
+    if large.weights is not None:
+        warn("the weights are used here, while R's anowar test ignores them", RDifferenceWarning)
+    (x, y), tests, draws = scaled_rows(large), [], []
+    for small, rows in nulls:
+        fall, null = anowar(scaled_rows(small)[0], x, y, tau, count, stream)
+        reached = np.count_nonzero(null >= fall - 1e-9 * np.abs(null).max())
+        tests.append((len(rows), len(large.y) - x.shape[1], fall, (1 + reached) / (1 + count)))
+        draws.append(null)
+    return Anova(as_table(tests), note, np.array(draws))
+
+
+def _equal_slopes(fits: Sequence[RqFit], taus: Floats, se: str, joint: bool) -> Anova:
+    _check_levels(fits, taus, se)
+    (n, p), m = fits[0]._problem.x.shape, len(taus)
+    summaries = [summary for fit in fits for summary in _summaries(fit, se)]
+    inverses = np.array([np.asarray(summary.Hinv) for summary in summaries])
+    covariance = covariance_across_levels(taus, inverses, np.asarray(summaries[0].J))
+    beta, tests = np.column_stack([fit.coefficients for fit in fits]).T, []
+    for slopes in [slice(1, p)] if joint else [slice(j, j + 1) for j in range(1, p)]:
+        statistic = equality_statistic(beta[:, slopes], covariance[:, slopes, :, slopes])
+        ndf = beta[1:, slopes].size
+        tests.append(_f_test(statistic, ndf, n * m - ndf))
+    kind = "Joint Test of Equality of Slopes" if joint else "Tests of Equality of Distinct Slopes"
+    note = f"Model: {_formula(fits[0])}\n{kind}: tau in {{{', '.join(f'{t:g}' for t in taus)}}}"
+    return Anova(as_table(tests, None if joint else fits[0]._problem.columns[1:]), note)
+
+
+def _check_levels(fits: Sequence[RqFit], taus: Floats, se: str) -> None:
+    design = fits[0]._design
+    if not all(np.array_equal(fit._design.x, design.x) for fit in fits):
+        raise InputError(
+            "the fits differ in both model and tau: give nested models at one level, "
+            "or one model at several"
+        )
+    if np.diff(np.sort(taus)).min() <= 1e-12:
+        raise InputError("a level of tau is repeated among the fits")
+    if not design.intercept or len(design.columns) < 2:
+        raise InputError("the test of equal slopes needs an intercept and at least one slope")
+    if se not in ("nid", "ker"):
+        raise InputError(f"se must be 'nid' or 'ker' for the test of equal slopes, not {se!r}")
+
+
+def _formula(fit: RqFit) -> str:
+    if fit._call is not None:
+        return fit._call.formula
+    design = fit._design
+    terms = list(dict.fromkeys(design.terms[design.intercept :]))
+    return f"{design.response} ~ {' + '.join(terms) or 1}{'' if design.intercept else ' - 1'}"

@@ -1,0 +1,1 @@
+"""The dual solution as a function of τ."""
