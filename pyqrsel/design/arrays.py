@@ -13,6 +13,7 @@ import numpy as np
 
 from pyqrsel._errors import InputError
 from pyqrsel._types import Floats
+from pyqrsel.design.foreign import to_pandas
 
 NUMBER_TYPES = (Real, Decimal, np.bool_)
 
@@ -67,6 +68,7 @@ def as_floats(values: Any, name: str) -> Floats:
     """Convert real numbers of any shape to float64. Missing and masked values become NaN."""
     if type(values) is np.ndarray and values.dtype == np.float64:
         return values
+    values = to_pandas(values)
     _refuse_container(values, name)
     try:
         array = np.asarray(values)
@@ -153,6 +155,7 @@ def _first(flags: Any) -> tuple[int, ...]:
 
 def _place(source: Any, position: tuple[int, ...]) -> str:
     """Name a cell: by its labels in a pandas object, otherwise by its position."""
+    source = to_pandas(source)
     labelled = hasattr(source, "iloc")
     names = [
         repr(source.axes[axis].tolist()[i]) if labelled and axis < source.ndim else str(i)

@@ -10,8 +10,8 @@ import numpy as np
 
 from pyqrsel._errors import InputError
 from pyqrsel._types import Floats
-from pyqrsel.design.operators import arithmetic_kind
-from pyqrsel.design.vectors import Vector, common_kind, listing, logical, require_same_length
+from pyqrsel.design.operators import MAX_SEQUENCE, arithmetic_kind
+from pyqrsel.design.vectors import Vector, common_kind, listing, logical, require_same_length, whole
 
 _NUMERAL = re.compile(r"\s*[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)\s*", re.I | re.ASCII)
 
@@ -102,6 +102,25 @@ def as_integer(x: Vector) -> Vector:
 
 def as_character(x: Vector) -> Vector:
     return x.as_text()
+
+
+def seq(
+    from_: Vector, to: Vector, by: Vector | None = None, length_out: Vector | None = None
+) -> Vector:
+    start, stop = from_.scalar("from"), to.scalar("to")
+    if by is not None and length_out is not None:
+        raise InputError("give by or length.out, not both")
+    step = np.copysign(1.0, stop - start) if by is None else by.scalar("by")
+    # The margin keeps an end that rounding left just out of reach.
+    count = np.floor(np.divide(stop - start, step) + 1e-10) + 1
+    if length_out is not None:
+        count = whole(length_out, "length.out", default=1, least=1)
+    if not 1 <= count < MAX_SEQUENCE:
+        raise InputError("the steps do not lead to the end, or are too many")
+    if length_out is not None:
+        return Vector("double", np.linspace(start, stop, int(count)))
+    values = start + np.arange(count) * step
+    return Vector("double", np.clip(values, min(start, stop), max(start, stop)))
 
 
 def combine(*values: Vector) -> Vector:

@@ -123,7 +123,7 @@ def _missing(terms: Terms, vectors: Mapping[int, Vector], table: Table) -> dict[
     for i, node in enumerate(terms.variables):
         if i in vectors:
             mask = vectors[i].missing
-        elif isinstance(node, Name):
+        elif isinstance(node, Name) and node.name not in table.matrices:
             # Not read as a vector, so that `. - date` can remove a column of any type.
             mask = table.column(node.name).isna().to_numpy()
         else:
@@ -133,7 +133,7 @@ def _missing(terms: Terms, vectors: Mapping[int, Vector], table: Table) -> dict[
 
 
 def _response(vector: Vector, name: str, index: pd.Index) -> Floats:
-    if not vector.is_numeric:
+    if not vector.is_numeric or vector.kind == "date":
         raise InputError(f"the response {name} must be numeric, but is {vector.description}")
     _require_finite(vector.values[:, None], [f"the response {name}"], index)
     return vector.values

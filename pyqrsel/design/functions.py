@@ -8,11 +8,11 @@ from typing import TypeVar
 import numpy as np
 
 from pyqrsel._errors import InputError
-from pyqrsel.design import elementwise, transforms
+from pyqrsel.design import columnwise, elementwise, intervals, polynomials, spline_terms, transforms
 from pyqrsel.design.elementwise import special
 from pyqrsel.design.table import suggestion
 from pyqrsel.design.transforms import Transform
-from pyqrsel.design.vectors import Vector
+from pyqrsel.design.vectors import Vector, as_date
 
 Value = TypeVar("Value")
 
@@ -63,6 +63,8 @@ STATELESS: dict[str, Callable[..., Vector]] = {
     "as.double": elementwise.as_numeric,
     "as.integer": elementwise.as_integer,
     "as.character": elementwise.as_character,
+    "as.Date": as_date,
+    "seq": elementwise.seq,
 }
 
 STATEFUL: dict[str, Callable[..., Transform]] = {
@@ -78,17 +80,24 @@ STATEFUL: dict[str, Callable[..., Transform]] = {
     "min": transforms.summary(np.min),
     "max": transforms.summary(np.max),
     "sum": transforms.summary(np.sum),
+    "range": transforms.summary(lambda values: [values.min(), values.max()]),
+    "quantile": transforms.quantile,
+    "cut": intervals.cut,
+    "scale": columnwise.scale,
+    "poly": polynomials.poly,
+    "bs": spline_terms.bs,
+    "ns": spline_terms.ns,
 }
 
-_NOT_YET = frozenset({"scale", "poly", "bs", "ns", "cut"})
+# The functions that take a matrix: a column at a time, or whole.
+BY_COLUMN = frozenset({*_MATHS, "log", "abs", "round", "I"})
+ON_MATRICES = frozenset({"scale", "poly"})
 
 
 def require_supported(name: str) -> None:
     if name in STATELESS or name in STATEFUL:
         return
-    if name in _NOT_YET:
-        raise InputError(f"the function {name}() is not supported yet; add its columns to the data")
-    nearest = suggestion(name, [*STATELESS, *STATEFUL])
+    nearest = suggestion(name, [*STATELESS, *STATEFUL, "cbind"])
     raise InputError(f"the function {name}() is not supported{nearest}")
 
 
@@ -126,7 +135,7 @@ def _parameters(function: Callable[..., object]) -> tuple[Parameter, ...]:
 
 
 def _full_name(given: str, names: Sequence[str], allow_prefix: bool) -> str:
-    spelled = {name.replace("_", "."): name for name in names}
+    spelled = {_spelled([name]): name for name in names}
     if given in spelled:
         return spelled[given]
     candidates = [name for spelling, name in spelled.items() if spelling.startswith(given)]
@@ -137,4 +146,6 @@ def _full_name(given: str, names: Sequence[str], allow_prefix: bool) -> str:
 
 
 def _spelled(names: Sequence[str]) -> str:
-    return ", ".join(name.replace("_", ".") for name in names)
+    """R's names for Python's parameters. Only one of them has an underscore in R."""
+    dotted = ", ".join(name.rstrip("_").replace("_", ".") for name in names)
+    return dotted.replace("ordered.result", "ordered_result")

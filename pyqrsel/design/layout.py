@@ -20,7 +20,10 @@ from pyqrsel.design.vectors import Vector, listing, require_known_levels
 
 @dataclass(frozen=True)
 class Part:
-    """One variable of one term: a number as it is, or a factor through a contrast."""
+    """One variable of one term: numbers as they are, or a factor through a contrast.
+
+    For a matrix, `levels` names the columns.
+    """
 
     variable: int
     label: str
@@ -29,12 +32,12 @@ class Part:
 
     @property
     def names(self) -> list[str]:
-        suffixes = ("",) if self.coding is None else self.coding.suffixes
+        suffixes = (self.levels or ("",)) if self.coding is None else self.coding.suffixes
         return [self.label + suffix for suffix in suffixes]
 
     def block(self, vector: Vector) -> Floats:
         if self.coding is None:
-            return vector.numbers()[:, None]
+            return vector.values if vector.is_matrix else vector.numbers()[:, None]
         labelled = vector.labelled()
         require_known_levels(labelled, self.levels, f"{self.label} in newdata")
         return self.coding.rows(labelled.with_levels(self.levels).values.astype(np.int64))
@@ -66,12 +69,12 @@ def plan(terms: Terms, vectors: Mapping[int, Vector], contrasts: object) -> Layo
     """Lay out the columns for the rows that a fit uses. Levels absent from them get no column."""
     used = sorted({i for term in terms.terms for i in term})
     labels = {i: str(terms.variables[i]) for i in used}
-    factors = {i for i in used if vectors[i].description != "numeric"}
+    factors = {i for i in used if vectors[i].description in ("categorical", "logical", "text")}
     choices = _choices(contrasts, [labels[i] for i in factors])
     contrasted = {
         i: _factor_part(i, labels[i], vectors[i], choices.get(labels[i]))
         if i in factors
-        else Part(i, labels[i])
+        else Part(i, labels[i], _suffixes(vectors[i].levels))
         for i in used
     }
     parts = tuple(
@@ -84,6 +87,11 @@ def plan(terms: Terms, vectors: Mapping[int, Vector], contrasts: object) -> Layo
         raise InputError("formula has no terms and no intercept, so there is nothing to fit")
     columns, term_labels = zip(*named, strict=True)
     return Layout(terms.intercept, parts, columns, term_labels)
+
+
+def _suffixes(names: tuple[str, ...]) -> tuple[str, ...]:
+    """The columns of a matrix are numbered only if none has a name."""
+    return names if any(names) else tuple(str(j + 1) for j in range(len(names)))
 
 
 def _choices(contrasts: object, factors: list[str]) -> dict[str, object]:

@@ -11,8 +11,9 @@ import pandas as pd
 from pyqrsel._errors import InputError
 from pyqrsel._types import Floats
 from pyqrsel.design.arrays import as_floats, as_matrix, as_vector, as_weights
+from pyqrsel.design.foreign import to_pandas
 from pyqrsel.design.model import INTERCEPT, Design
-from pyqrsel.design.table import Table, shared_index
+from pyqrsel.design.table import Table, own_names, shared_index
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,9 @@ class ArrayCoder:
     def matrix(self, newdata: Any) -> tuple[Floats, None, pd.Index]:
         if isinstance(newdata, pd.Series) and len(self.names) > 1:
             newdata = newdata.to_frame().T
+        # A converted column has no labels, so it is read below as an array is.
+        if isinstance(converted := to_pandas(newdata), pd.DataFrame):
+            newdata = converted
         if isinstance(newdata, pd.DataFrame | Mapping):
             newdata = self._pick(Table(newdata, "newdata"))
         elif not isinstance(newdata, pd.Series) and len(self.names) > 1:
@@ -41,6 +45,8 @@ class ArrayCoder:
         return x, None, _index({"newdata": newdata}, len(x))
 
     def _pick(self, table: Table) -> pd.DataFrame:
+        if table.matrices:
+            raise InputError("newdata must be a matrix, or hold one-dimensional columns")
         if self.named or all(name in table for name in self.names):
             return table.frame.iloc[:, [table.position(name) for name in self.names]]
         return table.frame
@@ -49,15 +55,17 @@ class ArrayCoder:
 def from_arrays(x: Any, y: Any, weights: Any = None, add_intercept: bool = False) -> Design:
     """Build the design for a matrix `x` (n, p) and a response `y` (n,).
 
-    pandas columns keep their names, and others are named x1 … xp. `Design.intercept` tells
+    The columns of a table keep their names, and others are named x1 … xp. `Design.intercept` tells
     whether an intercept was added: a constant column of `x` is a column like any other.
     """
+    arguments = {"x": x, "y": y, "weights": weights}
+    x, y = to_pandas(x), to_pandas(y)
     matrix = as_matrix(x)
     n, p = matrix.shape
     response = as_vector(y, "y", n)
     checked_weights = as_weights(weights, n)
-    own_names = _names(x)
-    names = own_names or tuple(f"x{j + 1}" for j in range(p))
+    given_names = own_names(x)
+    names = given_names or tuple(f"x{j + 1}" for j in range(p))
     columns = (INTERCEPT, *names) if add_intercept else names
     name, count = Counter(columns).most_common(1)[0]
     if count > 1:
@@ -69,20 +77,11 @@ def from_arrays(x: Any, y: Any, weights: Any = None, add_intercept: bool = False
         offset=None,
         columns=columns,
         terms=columns,
-        response=(_names(y) or ("y",))[0],
+        response=(own_names(y) or ("y",))[0],
         intercept=bool(add_intercept),
-        index=_index({"x": x, "y": y, "weights": weights}, n),
-        coder=ArrayCoder(names, bool(own_names), bool(add_intercept)),
+        index=_index(arguments, n),
+        coder=ArrayCoder(names, bool(given_names), bool(add_intercept)),
     )
-
-
-def _names(values: Any) -> tuple[str, ...]:
-    """The column names of a pandas object. The default labels 0, 1, … are not names."""
-    if isinstance(values, pd.DataFrame) and list(values.columns) != list(range(values.shape[1])):
-        return tuple(str(label) for label in values.columns)
-    if isinstance(values, pd.Series) and values.name not in (None, 0):
-        return (str(values.name),)
-    return ()
 
 
 def _index(arguments: Mapping[str, Any], n: int) -> pd.Index:

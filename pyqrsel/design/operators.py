@@ -1,10 +1,20 @@
 """R's operators on vectors, with its rules for missing values."""
 
+from functools import partial
+
 import numpy as np
 
 from pyqrsel._errors import InputError
 from pyqrsel._types import Floats
-from pyqrsel.design.vectors import Vector, common_kind, listing, logical, require_same_length
+from pyqrsel.design.columnwise import by_column, refuse_matrices
+from pyqrsel.design.vectors import (
+    Vector,
+    as_date,
+    common_kind,
+    listing,
+    logical,
+    require_same_length,
+)
 
 _ARITHMETIC = {
     "+": np.add,
@@ -23,10 +33,12 @@ _COMPARISONS = {
     ">": np.greater,
     ">=": np.greater_equal,
 }
-_MAX_SEQUENCE = 100_000_000
+MAX_SEQUENCE = 100_000_000
 
 
 def unary(operator: str, operand: Vector) -> Vector:
+    if operand.is_matrix and operator != "!":
+        return by_column(partial(unary, operator), operand)
     values = operand.numbers()
     if operator == "!":
         return logical(values == 0, operand.missing)
@@ -34,13 +46,15 @@ def unary(operator: str, operand: Vector) -> Vector:
 
 
 def binary(operator: str, left: Vector, right: Vector) -> Vector:
+    if operator not in _ARITHMETIC:
+        refuse_matrices(left, right)
     if operator == "%in%":
         return _is_in(left, right)
     if operator == ":":
         return _sequence(left, right)
     require_same_length(left, right)
     if operator in _ARITHMETIC:
-        return _arithmetic(operator, left, right)
+        return by_column(partial(_arithmetic, operator), left, right)
     if operator in _COMPARISONS:
         return _compare(operator, left, right)
     return _logic(operator, left, right)
@@ -48,12 +62,16 @@ def binary(operator: str, left: Vector, right: Vector) -> Vector:
 
 def arithmetic_kind(*operands: Vector) -> str:
     """Integer or double. It shows in labels, where the double 100000 is written 1e+05."""
-    return "double" if any(operand.kind == "double" for operand in operands) else "integer"
+    return (
+        "double" if any(operand.kind in ("double", "date") for operand in operands) else "integer"
+    )
 
 
 def _arithmetic(operator: str, left: Vector, right: Vector) -> Vector:
     a, b = left.numbers(), right.numbers()
     values = _ARITHMETIC[operator](a, b)
+    if operator in ("+", "-") and (left.kind == "date") != (right.kind == "date"):
+        return Vector("date", values)
     # At infinity, R's conventions are not numpy's.
     if operator == "%/%":
         values = np.where(np.isinf(a), a / b, values)
@@ -70,7 +88,9 @@ def _result(values: Floats, kind: str) -> Vector:
 
 
 def _compare(operator: str, left: Vector, right: Vector) -> Vector:
-    if operator not in ("==", "!=") and (left.is_factor or right.is_factor):
+    if "date" in (left.kind, right.kind):
+        left, right = as_date(left), as_date(right)
+    elif operator not in ("==", "!=") and (left.is_factor or right.is_factor):
         scale = left if left.is_factor else right
         left, right = _ranked(left, scale), _ranked(right, scale)
     else:
@@ -108,7 +128,7 @@ def _is_in(vector: Vector, table: Vector) -> Vector:
 
 def _sequence(first: Vector, last: Vector) -> Vector:
     start, stop = (end.scalar("inside a call, each side of ':'") for end in (first, last))
-    if not abs(stop - start) < _MAX_SEQUENCE:
+    if not abs(stop - start) < MAX_SEQUENCE:
         raise InputError("the sequence is too long")
     # The margin keeps an end that rounding left just out of reach.
     steps = np.arange(int(abs(stop - start) + 1e-7) + 1)

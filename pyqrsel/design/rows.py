@@ -10,6 +10,7 @@ from pyqrsel._errors import InputError
 from pyqrsel._types import Bools, Floats, Ints
 from pyqrsel.design.arrays import as_floats, as_vector
 from pyqrsel.design.evaluate import Evaluator
+from pyqrsel.design.foreign import to_pandas
 from pyqrsel.design.parser import parse_expression
 from pyqrsel.design.syntax import Name, Node
 from pyqrsel.design.table import Table, row_label, shared_index
@@ -94,7 +95,7 @@ def _evaluated(subset: str, table: Table) -> Vector:
 def _given(subset: Any, table: Table) -> Vector:
     if as_floats(subset, "subset").ndim != 1:
         raise InputError("subset must be one-dimensional")
-    vector = from_column(pd.Series(subset), "subset")
+    vector = from_column(pd.Series(to_pandas(subset)), "subset")
     if vector.kind == "logical":
         shared_index({"data": table.frame, "subset": subset})
     return vector

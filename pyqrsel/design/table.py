@@ -1,4 +1,4 @@
-"""Named columns from a DataFrame or a dict, and the checks on their labels."""
+"""Named columns from a table or a dict, and the checks on their labels."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -9,14 +9,20 @@ import numpy as np
 import pandas as pd
 
 from pyqrsel._errors import InputError
+from pyqrsel.design.arrays import as_floats
+from pyqrsel.design.foreign import to_pandas
+from pyqrsel.design.vectors import Vector, from_column, from_matrix
 
 
 class Table:
-    """The columns of the argument called `role`, looked up by name."""
+    """The columns of the argument called `role`, looked up by name.
+
+    The two-dimensional entries of a dict are in `matrices`, and `frame` only keeps their places.
+    """
 
     def __init__(self, data: object, role: str) -> None:
         self.role = role
-        self.frame = _as_frame(data, role)
+        self.frame, self.matrices = _read(to_pandas(data), role)
         self.index = self.frame.index
         self.names = [str(label) for label in self.frame.columns]
         self._positions = {name: position for position, name in enumerate(self.names)}
@@ -37,6 +43,22 @@ class Table:
 
     def column(self, name: str) -> pd.Series:
         return self.frame.iloc[:, self.position(name)]
+
+    def vector(self, name: str) -> Vector:
+        column = self.column(name)
+        if name not in self.matrices:
+            return from_column(column, name)
+        matrix = self.matrices[name]
+        return from_matrix(as_floats(matrix, f"{self.role}[{name!r}]"), own_names(matrix))
+
+
+def own_names(values: Any) -> tuple[str, ...]:
+    """The column names of a pandas object. The default labels 0, 1, … are not names."""
+    if isinstance(values, pd.DataFrame) and list(values.columns) != list(range(values.shape[1])):
+        return tuple(str(label) for label in values.columns)
+    if isinstance(values, pd.Series) and values.name not in (None, 0):
+        return (str(values.name),)
+    return ()
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
@@ -69,16 +91,25 @@ def shared_index(arguments: Mapping[str, Any]) -> pd.Index | None:
     return index
 
 
-def _as_frame(data: object, role: str) -> pd.DataFrame:
+def _read(data: object, role: str) -> tuple[pd.DataFrame, dict[str, Any]]:
     if isinstance(data, pd.DataFrame):
-        return data
+        return data, {}
     if not isinstance(data, Mapping):
         given = "None" if data is None else type(data).__name__
-        raise InputError(f"{role} must be a pandas DataFrame or a dict of columns, not {given}")
-    described = {f"{role}[{name!r}]": column for name, column in data.items()}
-    length = _shared_length(described)
-    index = shared_index(described)
-    return pd.DataFrame(dict(data), index=pd.RangeIndex(length) if index is None else index)
+        raise InputError(
+            f"{role} must be a pandas, Polars or Arrow table or a dict of columns, not {given}"
+        )
+    entries = {name: to_pandas(entry) for name, entry in data.items()}
+    length = _shared_length({f"{role}[{name!r}]": entry for name, entry in entries.items()})
+    index = shared_index({f"{role}[{name!r}]": entry for name, entry in data.items()})
+    columns, matrices = {}, {}
+    for name, entry in entries.items():
+        if getattr(entry, "ndim", 1) == 2:
+            columns[name], matrices[str(name)] = np.nan, entry
+        else:
+            # The indexes agree, apart from those that only count the rows of a converted column.
+            columns[name] = entry.array if isinstance(entry, pd.Series) else entry
+    return pd.DataFrame(columns, index=pd.RangeIndex(length) if index is None else index), matrices
 
 
 def _shared_length(columns: Mapping[str, Any]) -> int:
@@ -88,9 +119,10 @@ def _shared_length(columns: Mapping[str, Any]) -> int:
         if pd.api.types.is_scalar(column):
             continue
         ordered = hasattr(column, "__getitem__") and not isinstance(column, Mapping)
-        if not ordered or getattr(column, "ndim", 1) != 1:
-            raise InputError(f"{name} must be a one-dimensional column")
-        lengths[name] = len(column)
+        shape = getattr(column, "shape", (1,))
+        if not ordered or len(shape) not in (1, 2) or 0 in shape[1:]:
+            raise InputError(f"{name} must be a column, or a matrix with at least one column")
+        lengths[name] = shape[0] if len(shape) == 2 else len(column)
     first, length = next(iter(lengths.items()), ("", 1))
     for name, other in lengths.items():
         if other != length:

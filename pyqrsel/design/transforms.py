@@ -1,19 +1,21 @@
 """Functions whose result for one row depends on the other rows.
 
 Each takes the arguments of its call on the training data, and returns a `Transform`: a picklable
-callable that gives the result from the first argument alone, for those rows and for new ones.
+callable that gives the result from the first argument alone (for `poly`, from all unnamed ones),
+for those rows and for new ones.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pyqrsel._errors import InputError
 from pyqrsel._types import Floats
-from pyqrsel.design.vectors import Vector, constant, listing, require_known_levels
+from pyqrsel.design.vectors import Vector, flag, listing, require_known_levels
 
-Transform = Callable[[Vector], Vector]
+Transform = Callable[..., Vector]
 
 
 @dataclass(frozen=True)
@@ -36,14 +38,14 @@ class Recode:
         return renamed.with_levels(dict.fromkeys(self.labels), self.kind)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Summary:
     """A statistic of the training data, such as their mean."""
 
-    value: float
+    value: Vector
 
     def __call__(self, x: Vector) -> Vector:
-        return constant(self.value)
+        return self.value
 
 
 def factor(
@@ -94,13 +96,31 @@ def relevel(x: Vector, ref: Vector) -> Recode:
     return Recode(levels, levels, "factor")
 
 
-def summary(statistic: Callable[[Floats], float | np.floating]) -> Callable[..., Summary]:
+def summary(statistic: Callable[[Floats], ArrayLike]) -> Callable[..., Summary]:
     def learn(x: Vector, *, na_rm: Vector | None = None) -> Summary:
-        values = x.numbers()
-        if na_rm is not None and na_rm.scalar("na.rm"):
-            values = values[~x.missing]
-        if len(values) < 2 or np.isnan(values).any():
-            raise InputError("it needs two values or more, and na.rm = TRUE if some are missing")
-        return Summary(float(statistic(values)))
+        kind = "date" if x.kind == "date" else "double"
+        return Summary(Vector(kind, np.atleast_1d(statistic(_sample(x, na_rm)))))
 
     return learn
+
+
+def quantile(x: Vector, probs: Vector | None = None, na_rm: Vector | None = None) -> Summary:
+    levels = np.linspace(0, 1, 5) if probs is None else probs.numbers()
+    if not ((levels >= 0) & (levels <= 1)).all():
+        raise InputError("probs must lie between 0 and 1")
+    return Summary(Vector("double", quantiles(_sample(x, na_rm), levels)))
+
+
+def quantiles(values: Floats, levels: Floats) -> Floats:
+    """R's default, type 7. np.quantile rounds otherwise, which can move a row across a break."""
+    ranked, position = np.sort(values), 1 + (len(values) - 1) * levels
+    low, high = (ranked[end(position).astype(np.int64) - 1] for end in (np.floor, np.ceil))
+    share = position % 1
+    return np.where(low == high, low, (1 - share) * low + share * high)
+
+
+def _sample(x: Vector, na_rm: Vector | None) -> Floats:
+    values = x.numbers()[~x.missing] if flag(na_rm, "na.rm") else x.numbers()
+    if len(values) < 2 or np.isnan(values).any():
+        raise InputError("it needs two values or more, and na.rm = TRUE if some are missing")
+    return values

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from pyqrsel._types import Bools, Floats, Ints
 from pyqrsel.design.arrays import NUMBER_TYPES
 from pyqrsel.design.text import collation_key, format_number
 
-NUMERIC_KINDS = ("logical", "integer", "double")
+NUMERIC_KINDS = ("logical", "integer", "double", "date")
 _DTYPE_KINDS = {"b": "logical", "i": "integer", "u": "integer", "f": "double"}
 _OBJECT_KINDS = {
     "empty": "logical",
@@ -24,10 +25,12 @@ _OBJECT_KINDS = {
 
 @dataclass(frozen=True, eq=False)
 class Vector:
-    """A vector of kind logical, integer, double, text, factor or ordered.
+    """A vector of kind logical, integer, double, date, text, factor or ordered; or a matrix.
 
-    Every kind is stored as floats, with NaN for a missing value. For the last three, a value is
-    a position in `levels`, and the levels of text are sorted. Nothing writes to `values`.
+    Every kind is stored as floats, with NaN for a missing value. A date counts days from 1970. For
+    text and factors a value is a position in `levels`, and the levels of text are sorted. A matrix
+    has values (n, k) with k >= 2, and `levels` names its columns, with "" for no name. Nothing
+    writes to `values`.
     """
 
     kind: str
@@ -39,7 +42,12 @@ class Vector:
 
     @property
     def missing(self) -> Bools:
-        return np.isnan(self.values)
+        absent = np.isnan(self.values)
+        return np.asarray(absent.any(axis=1)) if self.is_matrix else absent
+
+    @property
+    def is_matrix(self) -> bool:
+        return self.kind == "matrix"
 
     @property
     def is_numeric(self) -> bool:
@@ -53,10 +61,18 @@ class Vector:
     def description(self) -> str:
         if self.is_factor:
             return "categorical"
+        if self.is_matrix:
+            return f"a matrix of {len(self.levels)} columns"
+        if self.kind == "date":
+            return "a date"
         return self.kind if self.kind in ("logical", "text") else "numeric"
 
     def take(self, rows: Ints) -> "Vector":
         return Vector(self.kind, self.values[rows], self.levels)
+
+    def split(self) -> list["Vector"]:
+        """The columns of a matrix, or the vector alone."""
+        return [Vector("double", column) for column in self.values.T] if self.is_matrix else [self]
 
     def numbers(self) -> Floats:
         if not self.is_numeric:
@@ -106,6 +122,38 @@ def constant(value: float, kind: str = "double") -> Vector:
     return Vector(kind, np.array([value], dtype=np.float64))
 
 
+def from_matrix(values: Floats, names: Sequence[str] = ()) -> Vector:
+    """R names the term of a one-column matrix as it does that of a vector, so it becomes one."""
+    if values.shape[1] == 1:
+        return Vector("double", values[:, 0])
+    return Vector("matrix", values, tuple(names) or ("",) * values.shape[1])
+
+
+def flag(argument: Vector | None, name: str, default: bool = False) -> bool:
+    return default if argument is None else bool(argument.scalar(name))
+
+
+def whole(argument: Vector | None, name: str, default: int, least: int) -> int:
+    value = float(default) if argument is None else argument.scalar(name)
+    if not value.is_integer() or value < least:
+        raise InputError(f"{name} must be a whole number of at least {least}")
+    return int(value)
+
+
+def as_date(x: Vector) -> Vector:
+    """Text is read in R's two standard forms, 2020-01-31 and 2020/01/31."""
+    if x.is_numeric:
+        return replace(x, kind="date")
+    text, days = x.as_text(), []
+    for level in text.levels:
+        try:
+            day = date(*map(int, level.replace("/", "-").split("-")))
+        except (TypeError, ValueError, OverflowError):
+            raise InputError(f"{level!r} is not a date such as '2020-01-31'") from None
+        days.append((day - date(1970, 1, 1)).days)
+    return Vector("date", text.lookup(days))
+
+
 def logical(truth: Any, missing: Any = False) -> Vector:
     return Vector("logical", np.where(missing, np.nan, truth))
 
@@ -153,7 +201,9 @@ def from_column(column: pd.Series, name: str) -> Vector:
         return _from_categorical(column, name)
     if dtype.kind in _DTYPE_KINDS:
         return Vector(_DTYPE_KINDS[dtype.kind], column.to_numpy(np.float64, na_value=np.nan))
-    if dtype.kind in "mMc":
+    if dtype.kind == "M":
+        return _from_dates(column, name)
+    if dtype.kind in "mc":
         raise InputError(f"column {name!r} has type {dtype}; convert it to real numbers first")
     return _from_objects(column.to_numpy(dtype=object), name)
 
@@ -167,6 +217,19 @@ def _from_categorical(column: pd.Series, name: str) -> Vector:
     return Vector(kind, np.where(codes < 0, np.nan, codes), levels)
 
 
+def _from_dates(cells: Any, name: str) -> Vector:
+    """R counts a Date in days and a time in seconds, so only plain days are taken for Dates."""
+    problem = f"column {name!r} has times of day or a time zone; convert it to numbers first"
+    try:
+        times = pd.DatetimeIndex(cells)
+    except (TypeError, ValueError):
+        raise InputError(problem) from None
+    if times.tz is not None or not times.dropna().is_normalized:
+        raise InputError(problem)
+    days = times.to_numpy().astype("datetime64[D]").astype(np.int64)
+    return Vector("date", np.where(times.isna(), np.nan, days))
+
+
 def _from_objects(cells: Any, name: str) -> Vector:
     present = ~pd.isna(cells)
     inferred = pd.api.types.infer_dtype(cells[present])
@@ -174,6 +237,8 @@ def _from_objects(cells: Any, name: str) -> Vector:
     if inferred == "string":
         values[present], levels = pd.factorize(cells[present])
         return Vector("factor", values, tuple(map(str, levels))).as_text()
+    if inferred in ("date", "datetime"):
+        return _from_dates(cells, name)
     if inferred in _OBJECT_KINDS:
         values[present] = cells[present].astype(np.float64)
         return Vector(_OBJECT_KINDS[inferred], values)
@@ -194,4 +259,6 @@ def _category_label(category: Any) -> str:
 def _label(value: float, kind: str) -> str:
     if kind == "logical":
         return "TRUE" if value else "FALSE"
+    if kind == "date":
+        return str(np.datetime64(int(value // 1), "D"))
     return str(int(value)) if kind == "integer" else format_number(value)

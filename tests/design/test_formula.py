@@ -37,8 +37,6 @@ def refused(message):
         ("y ~ Incom", "no column 'Incom'; did you mean 'income'?"),
         ("y ~ . - incme", "did you mean 'income'?"),
         ("y ~ sqr(k)", "sqr() is not supported; did you mean 'sqrt'?"),
-        *[(f"y ~ {f}(k)", f"{f}() is not supported yet") for f in ("scale", "poly", "bs", "ns")],
-        ("y ~ cut(k, 2)", "cut() is not supported yet"),
         ("y ~ factor(k, exclude = 1)", "'exclude' is not supported"),
         ("y ~ sqrt(k, 2)", "too many"),
         ("y ~ ifelse(k > 1, 2)", "needs the argument no"),
@@ -101,10 +99,10 @@ def test_bad_argument(data, arguments, message):
 @pytest.mark.parametrize(
     ("table", "message"),
     [
-        (None, "a pandas DataFrame or a dict"),
+        (None, "a pandas, Polars or Arrow table or a dict"),
         ({"y": [], "x": []}, "data has no rows"),
         ({"y": [1, 2], "x": [1]}, "data['x'] has length 1"),
-        ({"y": [1, 2], "x": np.eye(2)}, "one-dimensional"),
+        ({"y": [1, 2], "x": np.ones((2, 2, 2))}, "must be a column, or a matrix"),
         ({"y": pd.Series([1, 2]), "x": pd.Series([1, 2], [1, 0])}, "different indexes"),
         ({"y": [1, 2], "x": [1, "a"]}, "column 'x' holds values of type int and str"),
         ({"y": [1, 2], "x": [[1], [2]]}, "column 'x' holds values of type list"),
@@ -117,9 +115,9 @@ def test_bad_data(table, message):
         from_formula("y ~ x", table)
 
 
-def test_a_date_column_is_refused_unless_the_formula_removes_it(data):
-    data["day"] = pd.date_range("2020-01-01", periods=6)
-    with refused("column 'day' has type datetime"):
+def test_a_time_column_is_refused_unless_the_formula_removes_it(data):
+    data["day"] = pd.date_range("2020-01-01", periods=6, freq="h")
+    with refused("column 'day' has times of day"):
         from_formula("y ~ .", data)
     assert "day" not in from_formula("y ~ . - day", data).terms
 
