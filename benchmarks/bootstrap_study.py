@@ -30,8 +30,7 @@ SHOWN, ZEROS = [1, 3, 5, 7, 9], [2, 4, 6, 8, 10]
 
 def _replication(tau: float, n: int, seed: int) -> dict[str, dict[str, float]]:
     sample = qr.datasets.wang_van_keilegom_maidman(n, seed)
-    # As in the paper, the penalty and the threshold act on the raw coefficients.
-    fit: Any = partial(qr.rq_pen, sample.x, sample.y, tau=tau, standardize=False, nlambda=50)
+    fit: Any = partial(qr.rq_pen, sample.x, sample.y, tau=tau, nlambda=50)
     lasso, truth, results = fit(), sample.coef(tau), {}
     for method, model, threshold in (
         ("AL1", fit(penalty="alasso", gamma=1), None),

@@ -9,8 +9,8 @@ import numpy as np
 from pyqrsel._types import Floats, Ints
 from pyqrsel.selection.sample import Sample
 from pyqrsel.selection.tuning import entry_rates
+from pyqrsel.solvers.dispatch import Solver
 from pyqrsel.solvers.pieces import Pieces, join, merge_equal
-from pyqrsel.solvers.wide import Solver
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,16 @@ from pyqrsel._errors import InputError
 from pyqrsel._types import Floats
 from pyqrsel.inference import wild
 from pyqrsel.selection.arguments import number_above
+from pyqrsel.selection.noise import noise_level
 from pyqrsel.selection.penalties import Penalty
 from pyqrsel.selection.sample import Sample
 from pyqrsel.selection.setting import Setting
 
 #: The thresholds that the bootstrap's mean squared error chooses among, in units of n^(−1/3).
 _MULTIPLES = (0.125, 0.25, 0.5, 1.0, 2.0)
+#: On standardized data a threshold is in units of this many noise levels. With normal errors at
+#: the median, n^(−1/3) is then 2.2 standard errors at n = 100, and grows slowly from there.
+_NOISES = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +78,9 @@ def resample(
         wide = np.isfinite(sample.factor).sum() >= sample.n
         plain = estimate if wide else penalty(sample).coefficients(0.0)[0][0]
         tried: dict[bytes, tuple[float, Floats, Floats]] = {}
+        unit = _NOISES * noise_level(sample) if setting.standardized else 1.0
         for size in _thresholds(threshold, sample.n):
-            kept = np.where((np.abs(plain) > size) | sample.free, plain, 0.0)
+            kept = np.where((np.abs(plain) > size * unit) | sample.free, plain, 0.0)
             if kept.tobytes() not in tried:
                 tried[kept.tobytes()] = size, kept, around(kept)
         cut, centre, draws = min(tried.values(), key=lambda t: np.square(t[2] - t[1]).sum())

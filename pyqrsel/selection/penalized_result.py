@@ -66,7 +66,7 @@ class PenalizedSelection(LevelSelection):
             Of the random weights: "two_point" or "continuous".
         threshold
             For the lasso: None is n^(−1/3), "mse" minimises the bootstrap's mean squared error,
-            and a number is used as it is. It applies to the standardized coefficients.
+            and a number is used as it is. With `standardize` it is relative to the noise.
         multipliers : (R, n)
             Weights to use in place of random ones.
         tau

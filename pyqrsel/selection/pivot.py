@@ -8,9 +8,9 @@ import numpy as np
 from pyqrsel._types import Floats
 from pyqrsel.selection.level_ranges import spread
 from pyqrsel.selection.sample import Sample
+from pyqrsel.solvers.dispatch import Solver
 from pyqrsel.solvers.pivot_statistic import score_suprema
 from pyqrsel.solvers.reweighting import stacked
-from pyqrsel.solvers.wide import Solver
 
 #: These fix the 0.9 quantile of the pivot to about 1%.
 _DRAWS = 200

@@ -13,7 +13,7 @@ from pyqrsel.design import Design
 from pyqrsel.quantreg.penalty import as_penalty
 from pyqrsel.quantreg.problem import LinearProblem, listing
 from pyqrsel.selection.redundancy import duplicate_columns
-from pyqrsel.solvers.wide import Solver
+from pyqrsel.solvers.dispatch import Solver
 
 
 @dataclass(frozen=True, eq=False)

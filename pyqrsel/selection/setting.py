@@ -19,6 +19,7 @@ class Setting:
     design: Design
     sample: Sample
     scaling: Scaling
+    standardized: bool
     given: Floats | None  # the caller's values of the tuning parameter
     max_size: Any
     validation: Sample | None
@@ -52,7 +53,17 @@ class Setting:
         if validation is not None:
             validation = read_validation(validation, x, design, sample, scaling)
         return cls(
-            design, sample, scaling, given, max_size, validation, rng, n_jobs, progress, folds
+            design,
+            sample,
+            scaling,
+            bool(standardize),
+            given,
+            max_size,
+            validation,
+            rng,
+            n_jobs,
+            progress,
+            folds,
         )
 
     def folds(self) -> Ints:

@@ -15,11 +15,15 @@ from pyqrsel._types import Bools, Floats, Ints
 from pyqrsel.solvers.jit import strict_kernel
 
 _TOLERANCE = float(np.finfo(np.float64).eps) ** (2 / 3)
+#: Beyond this R's own simplex takes too long to have an answer worth matching.
+_MOST_ROWS = 100_000
 
 
 def preferred_vertex(x: Floats, y: Floats, tau: float) -> tuple[Ints, Bools] | None:
     """(interpolated rows, which rows are above the fit), or None if rounding defeats the rule."""
     n, p = x.shape
+    if n > _MOST_ROWS:
+        return None
     signs = np.where(y < 0.0, -1.0, 1.0)
     # A line of the tableau is one residual, signed to be non-negative, in terms of the p
     # variables at zero. Its last entry is the value; the last line is the marginal gain.

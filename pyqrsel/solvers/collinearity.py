@@ -7,7 +7,7 @@ from pyqrsel._types import Floats, Ints
 from pyqrsel.solvers.jit import strict_kernel
 
 #: Columns are left alone while their correlation matrix has no eigenvalue below this.
-_WELL_CONDITIONED = 1e-4
+WELL_CONDITIONED = 1e-4
 #: A column is aliased when the others reproduce it to this share of its spread,
 _OF_SPREAD = 1e-11
 #: or to this share of the uncentred terms involved, which is as far as they were ever known.
@@ -33,7 +33,7 @@ def orthogonalizer(xt: Floats, offsets: Floats, columns: Ints, constant: int) ->
     norms = np.sqrt(gram.diagonal())
     distinct = norms > 100 * _OF_MAGNITUDE * np.abs(offsets) * np.sqrt(xt.shape[1])
     if distinct.all():
-        floor = max(_WELL_CONDITIONED, (1e3 * _OF_MAGNITUDE * np.abs(offsets).max()) ** 2)
+        floor = max(WELL_CONDITIONED, (1e3 * _OF_MAGNITUDE * np.abs(offsets).max()) ** 2)
         if len(xt) == 1 or np.linalg.eigvalsh(gram / norms / norms[:, None])[0] > floor:
             return None
     # Rows are levelled first, or one leverage point would make every column look like the others.

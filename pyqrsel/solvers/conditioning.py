@@ -37,7 +37,7 @@ class Units:
         """Condition a response into `out`, and keep its centre and scale."""
         kept = np.array(y if self.rows is None else y[self.rows], ndmin=2)
         centre, scale = np.empty(1), np.empty(1)
-        _standardize(kept, self.constant >= 0, -1, centre, scale)
+        standardize(kept, self.constant >= 0, -1, centre, scale)
         out[:], self.y_centre, self.y_scale = kept[0], centre[0], scale[0]
 
     def coefficients(self, beta: Floats, columns: Ints | None = None) -> Floats:
@@ -71,23 +71,23 @@ def condition(x: Floats, y: Floats, weights: Floats | None, free: Bools) -> tupl
     n, p = x.shape
     xt = np.array(x.T, order="C")
     centre, scale, total, mass, top, l1 = np.zeros((6, p))
-    constant = _constant_column(xt, free)
+    constant = constant_column(xt, free)
     units = Units(rows, constant, xt[constant, 0] if constant >= 0 else 1.0, centre, scale, weight)
-    _standardize(xt, constant >= 0, constant, centre, scale)
+    standardize(xt, constant >= 0, constant, centre, scale)
     columns = np.flatnonzero(free)
     block = xt if len(columns) == p else xt[columns]
     mixing = orthogonalizer(block, (centre / scale)[columns], columns, constant)
     if mixing is not None:
         xt[columns] = precise_product(block, mixing)
         units.mixed, units.mixing = columns, mixing
-    _column_sums(xt, w, total, mass, top)
+    column_sums(xt, w, total, mass, top)
     data = Problem(np.array(xt.T, order="C"), xt, np.empty(n), w, l1, free, total, mass, top)
     units.response(y, data.y)
     return data, units
 
 
 @kernel
-def _constant_column(xt: Floats, free: Bools) -> int:
+def constant_column(xt: Floats, free: Bools) -> int:
     for j in range(len(xt)):
         if free[j] and xt[j, 0] != 0.0:
             same = True
@@ -122,34 +122,37 @@ def _sample_median(values: Floats, centre: float, least: float, absolute: bool) 
 
 
 @kernel
-def _standardize(xt: Floats, centred: bool, constant: int, centre: Floats, scale: Floats) -> None:
+def standardize(xt: Floats, centred: bool, constant: int, centre: Floats, scale: Floats) -> None:
     for j in range(len(xt)):
         values = xt[j]
         middle = _sample_median(values, 0.0, 0.0, False) if centred and j != constant else 0.0
         mean = 0.0
         for i in range(len(values)):
-            mean += abs(values[i] - middle) / len(values)
+            mean += abs(values[i] - middle)
         # Distances far below the mean are rounding errors that stand for zero.
-        spread = _sample_median(values, middle, 1e-14 * mean, True)
+        spread = _sample_median(values, middle, 1e-14 * mean / len(values), True)
         if not spread > 0.0:
             for i in range(len(values)):
                 spread = spread if spread > abs(values[i] - middle) else abs(values[i] - middle)
         centre[j], scale[j] = middle, 2.0 ** (math.frexp(spread)[1] - 1) if spread > 0.0 else 1.0
+        inverse = 1.0 / scale[j]
         for i in range(len(values)):
-            values[i] = (values[i] - middle) / scale[j]
+            values[i] = (values[i] - middle) * inverse
 
 
 @kernel
-def _column_sums(xt: Floats, weights: Floats, total: Floats, mass: Floats, top: Floats) -> None:
+def column_sums(xt: Floats, weights: Floats, total: Floats, mass: Floats, top: Floats) -> None:
     weight = 0.0
     for i in range(len(weights)):
         weight += weights[i]
     for j in range(len(xt)):
         signed = absolute = 0.0
-        largest = 1.0
         for i in range(len(weights)):
             signed += weights[i] * xt[j, i]
             absolute += weights[i] * abs(xt[j, i])
-        for i in range(len(weights)):
-            largest = max(largest, abs(xt[j, i]))
-        total[j], mass[j], top[j] = signed, max(absolute, weight), largest
+        total[j], mass[j] = signed, max(absolute, weight)
+        if top[j] == 0.0:  # it does not depend on the weights, so once is enough
+            largest = 1.0
+            for i in range(len(weights)):
+                largest = max(largest, abs(xt[j, i]))
+            top[j] = largest

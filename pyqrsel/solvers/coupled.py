@@ -20,6 +20,8 @@ from pyqrsel.solvers.loss import check_loss
 #: HiGHS's tolerances, and the size below which a conditioned coefficient or difference is noise.
 _TOLERANCE = 1e-9
 _BATCH = 10
+#: HiGHS hands back after this many pivots, so that Python can act on Ctrl-C.
+_SLICE = 500
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,7 @@ class CoupledProgram:
             ("output_flag", False),
             ("solver", "simplex"),
             ("presolve", "off"),
+            ("simplex_iteration_limit", _SLICE),
             ("simplex_strategy", 0),  # primal after new costs, dual after new bounds
             ("primal_feasibility_tolerance", _TOLERANCE),
             ("dual_feasibility_tolerance", _TOLERANCE),
@@ -151,8 +154,10 @@ class CoupledProgram:
         """True at an optimum, False when infeasible. Anything else gets one cold start."""
         states = highspy.HighsModelStatus
         for _ in range(2):
-            self._highs.run()
-            status = self._highs.getModelStatus()
+            for _ in range(100 + 50 * self._highs.getNumRow() // _SLICE):
+                self._highs.run()
+                if (status := self._highs.getModelStatus()) != states.kIterationLimit:
+                    break
             if status in (states.kOptimal, states.kInfeasible):
                 return bool(status == states.kOptimal)
             self._highs.clearSolver()

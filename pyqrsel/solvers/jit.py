@@ -1,11 +1,15 @@
 """The decorators that compile and cache the numba kernels."""
 
 import hashlib
+import os
+import sys
+import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from numba import njit
+from numba import config, njit
+from numba.core import event
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -18,6 +22,39 @@ def _source_digest() -> str:
 _DIGEST = _source_digest()
 
 
+class _Notice(event.Listener):
+    """Says once why a first call is slow. Loading from the cache is not a compilation."""
+
+    said = False
+
+    def on_start(self, compilation: Any) -> None:
+        if not self.said and compilation.data["dispatcher"].py_func.__module__.startswith(
+            "pyqrsel."
+        ):
+            self.said = True
+            print(
+                "pyqrsel: compiling the solver for this machine; this is done once.",
+                file=sys.stderr,
+            )
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())
+
+
+def _private_cache() -> str:
+    """A folder of this user's own. numba unpickles its cache, so no one else may write there."""
+    user = os.getuid() if hasattr(os, "getuid") else None
+    folder = Path(tempfile.gettempdir()) / f"pyqrsel-cache-{user}"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    found = folder.lstat()
+    if user is not None and (found.st_uid != user or found.st_mode & 0o077):
+        return tempfile.mkdtemp(prefix="pyqrsel-cache-")
+    return str(folder)
+
+
 def _compiler(**options: Any) -> Callable[[F], F]:
     def decorate(function: F) -> F:
         # numba notices edits to a kernel's own file only, and would keep running stale copies of
@@ -25,7 +62,11 @@ def _compiler(**options: Any) -> Callable[[F], F]:
         # digest of them all.
         function.__qualname__ += f"_{_DIGEST}"
         jit = njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
-        return cast(F, jit(function))
+        try:
+            return cast(F, jit(function))
+        except RuntimeError:  # neither the installation nor the home folder can be written to
+            config.CACHE_DIR = _private_cache()
+            return cast(F, jit(function))
 
     return decorate
 
@@ -37,5 +78,7 @@ _VECTOR = {"reassoc", "contract", "nsz"}
 kernel = _compiler(cache=True, fastmath=_VECTOR, _nrt=False)
 #: Called from kernels only, and cached as part of them.
 inner = _compiler(fastmath=_VECTOR, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+#: A kernel that makes its own arrays.
+allocating_kernel = _compiler(cache=True, fastmath=_VECTOR)
 #: For code whose meaning depends on each rounding. It may allocate.
 strict_kernel = _compiler(cache=True, fastmath=False)

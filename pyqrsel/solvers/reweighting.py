@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from pyqrsel._types import Floats
+from pyqrsel.solvers.dispatch import Solver
 from pyqrsel.solvers.simplex import Solution
-from pyqrsel.solvers.wide import Solver
 
 #: The sequence has converged when ‖Δβ‖₁ is below this.
 TOLERANCE = 1e-7

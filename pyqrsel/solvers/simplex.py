@@ -11,11 +11,12 @@ from pyqrsel._types import Bools, Floats, Ints
 from pyqrsel.solvers import inverse, pivoting
 from pyqrsel.solvers.band import band_size, trace_in_bands
 from pyqrsel.solvers.certificate import ACCURACY, ROUNDING, certify
-from pyqrsel.solvers.conditioning import condition
+from pyqrsel.solvers.conditioning import column_sums, condition
+from pyqrsel.solvers.jit import kernel
 from pyqrsel.solvers.pieces import Pieces, join, merge_equal
 from pyqrsel.solvers.pivoting import SHORTEST_PIECE, Plan, Tape
-from pyqrsel.solvers.state import DONE, PAUSED, REFACTOR, Basis, empty_basis
-from pyqrsel.solvers.uniqueness import is_unique
+from pyqrsel.solvers.state import DONE, PAUSED, REFACTOR, Basis, Problem, empty_basis
+from pyqrsel.solvers.uniqueness import has_level_row, is_unique
 
 #: When rounding defeats a run, it starts again cold with its tolerances multiplied by these. The
 #: proof of optimality is never loosened.
@@ -70,6 +71,7 @@ class Simplex:
         self._data, self._units = condition(x, y, weights, free)
         self._l1_unit = self._units.scale * self._units.weight
         self._basis = self._cold_basis(1.0)
+        self._spare: tuple[Problem, Basis] | None = None
         self._uneven = weights is not None and (
             self._data.weights.min() < _LIGHTEST * self._data.weights.sum()
         )
@@ -102,6 +104,37 @@ class Simplex:
                 return solution
         self._basis = self._cold_basis(1.0)
         raise SolverError(_UNPROVED.format(f"at tau={tau:g}"))
+
+    def reweighted(self, weights: Floats, tau: float) -> Floats | None:
+        """The unpenalized coefficients under other row weights, starting from the current basis.
+
+        That basis is left as it is. None when the optimum may not be unique, or is not proved.
+        """
+        kept = self._units.rows
+        if kept is not None:
+            if np.count_nonzero(weights) > np.count_nonzero(weights[kept]):
+                return None
+            weights = weights[kept]
+        if self._spare is None:
+            names = ("weights", "l1", "total", "mass", "top")
+            copies = {name: getattr(self._data, name).copy() for name in names}
+            self._spare = self._data._replace(**copies), self._cold_basis(1.0)
+        data, basis = self._spare
+        np.divide(weights, weights.max() or 1.0, out=data.weights)
+        _restart(data, self._basis, basis)
+        plan, beta = self._plan([tau, tau], None), np.empty(len(data.l1))
+        while (code := pivoting.run(data, basis, plan, _NO_TAPE)) != DONE:
+            if code != PAUSED and not (code == REFACTOR and inverse.rebuild(data, basis)):
+                return None
+        dual, losses = np.empty(len(data.y)), np.empty(2)
+        if has_level_row(data, basis) or not certify(data, basis, float(tau), beta, dual, losses):
+            return None
+        return self._units.coefficients(beta) if basis.active.all() else None
+
+    def interpolated(self) -> Ints:
+        """The rows that the current vertex passes through."""
+        rows = self._basis.rows[: self._basis.status["k"][0]]
+        return rows.copy() if self._units.rows is None else self._units.rows[rows]
 
     def is_unique(self) -> bool:
         """Whether the optimum that `solve` has just returned is the only one."""
@@ -237,6 +270,25 @@ class Simplex:
         return Pieces(
             path.breakpoints, path.columns, values, path.over * loss_unit, path.under * loss_unit
         )
+
+
+@kernel
+def _restart(data: Problem, source: Basis, basis: Basis) -> None:
+    """Put `basis` at the vertex of `source`, under the weights of `data`."""
+    column_sums(data.xt, data.weights, data.total, data.mass, data.top)
+    status, k = basis.status[0], source.status[0].k
+    status.k, status.worn, status.stale = k, source.status[0].worn, True
+    status.segment, status.aimed = 0, False
+    for i in range(len(basis.side)):
+        basis.side[i], basis.value[i] = source.side[i], source.value[i]
+    for i in range(len(data.y)):
+        basis.jump[i] = data.weights[i]
+    for j in range(len(basis.active)):
+        basis.active[j] = source.active[j]
+    for h in range(k):
+        basis.rows[h], basis.columns[h] = source.rows[h], source.columns[h]
+        for a in range(k):
+            basis.inverse[h, a] = source.inverse[h, a]
 
 
 def _read_tape(tape: Tape, free: Bools, end: float) -> Pieces:

@@ -118,8 +118,8 @@ def _draw_shadows(size: int) -> Floats:
     return SHADOW * np.random.default_rng(0).uniform(1.0, 2.0, size)
 
 
-_FIRST_SHADOWS = _draw_shadows(1 << 14)
+FIRST_SHADOWS = _draw_shadows(1 << 14)
 
 
 def _shadows(size: int) -> Floats:
-    return _FIRST_SHADOWS[:size] if size <= _FIRST_SHADOWS.size else _draw_shadows(size)
+    return FIRST_SHADOWS[:size] if size <= FIRST_SHADOWS.size else _draw_shadows(size)

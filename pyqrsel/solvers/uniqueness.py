@@ -9,6 +9,7 @@ import numpy as np
 
 from pyqrsel._errors import SolverError
 from pyqrsel._types import Floats
+from pyqrsel.solvers.jit import kernel
 from pyqrsel.solvers.pricing import SCORE
 from pyqrsel.solvers.state import REAL, Basis, Problem
 
@@ -16,9 +17,21 @@ _MARGIN = 4.0  # in dual tolerances
 _NOISE = 1e-9  # in rates along an edge of unit length
 
 
+@kernel
+def has_level_row(data: Problem, basis: Basis) -> bool:
+    """Whether the dual of an interpolated row is on its bound."""
+    for h in range(basis.status[0].k):
+        room = min(basis.dual[h], data.weights[basis.rows[h]] - basis.dual[h])
+        if room <= _MARGIN * basis.dual_noise[h]:
+            return True
+    return False
+
+
 def is_unique(data: Problem, basis: Basis) -> bool:
     """`basis` must be optimal, with its duals up to date."""
     k, n = basis.status["k"][0], len(data.y)
+    if k == len(data.l1) and not has_level_row(data, basis):
+        return True
     rows, columns, dual = basis.rows[:k], basis.columns[:k], basis.dual[:k]
     noise = _MARGIN * basis.dual_noise[:k]
     room = data.weights[rows] - dual

@@ -96,14 +96,3 @@ class WideSimplex:
         except AliasedColumns as error:
             aliases = {int(columns[j]): columns[of].tolist() for j, of in error.aliases.items()}
             raise AliasedColumns(aliases) from None
-
-
-Solver = Simplex | WideSimplex
-
-
-def make_solver(x: Floats, y: Floats, weights: Floats | None, free: Bools | None) -> Solver:
-    """The faster of the two. Pricing all columns is cheap while they fit in the cache."""
-    n, p = x.shape
-    if free is not None and p > 10 * n and n * p > 1_000_000:
-        return WideSimplex(x, y, weights, free)
-    return Simplex(x, y, weights, free)

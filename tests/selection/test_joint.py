@@ -132,7 +132,7 @@ def test_an_unfinished_program_raises(method, monkeypatch):
     run = highspy.Highs.run
 
     def stop_early(highs):
-        highs.setOptionValue("simplex_iteration_limit", 3)
+        highs.setOptionValue("time_limit", 1e-9)
         return run(highs)
 
     monkeypatch.setattr(highspy.Highs, "run", stop_early)
