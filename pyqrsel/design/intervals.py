@@ -30,7 +30,8 @@ class Intervals:
 
     def __call__(self, x: Vector) -> Vector:
         values, count = x.numbers(), len(self.breaks) - 1
-        codes = np.searchsorted(self.breaks, values, side="left" if self.right else "right") - 1.0
+        above = np.searchsorted(self.breaks, values, side="left" if self.right else "right")
+        codes = above.astype(np.float64) - 1
         if self.closed:
             codes[values == self.breaks[0]] = 0
             codes[values == self.breaks[-1]] = count - 1
