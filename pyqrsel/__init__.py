@@ -25,13 +25,19 @@ _HOMES = {
     "CoefficientPath": "quantreg.path",
     "CompositeFit": "quantreg.composite",
     "QuantilePath": "quantreg.path",
+    "RRandom": "inference.r_stream",
     "RqFit": "quantreg.formula_fit",
+    "RqSummaries": "quantreg.summary",
+    "RqSummary": "quantreg.summary",
     "Selection": "selection.result",
     "SlimFit": "selection.slim_result",
     "StepFunction": "quantreg.step_functions",
     "akj": "inference.adaptive_kernel",
     "anova": "quantreg.anova",
     "augment": "quantreg.penalty",
+    "bandwidth_rq": "quantreg.standard_errors",
+    "boot_rq": "quantreg.boot_rq",
+    "lasso_lambda_hat": "quantreg.penalty",
     "ranks": "quantreg.ranks",
     "rearrange": "quantreg.step_functions",
     "rq": "quantreg.rq",
@@ -69,7 +75,10 @@ __all__ = [
     "NonUniqueWarning",
     "QuantilePath",
     "RDifferenceWarning",
+    "RRandom",
     "RqFit",
+    "RqSummaries",
+    "RqSummary",
     "Selection",
     "SelectionWarning",
     "SlimFit",
@@ -78,6 +87,9 @@ __all__ = [
     "akj",
     "anova",
     "augment",
+    "bandwidth_rq",
+    "boot_rq",
+    "lasso_lambda_hat",
     "ranks",
     "rearrange",
     "rq",
@@ -109,8 +121,10 @@ if TYPE_CHECKING:
     from pyqrsel import datasets as datasets
     from pyqrsel import r as r
     from pyqrsel.inference.adaptive_kernel import akj
+    from pyqrsel.inference.r_stream import RRandom
     from pyqrsel.quantreg.anova import anova
     from pyqrsel.quantreg.array_fit import ArrayFit
+    from pyqrsel.quantreg.boot_rq import boot_rq
     from pyqrsel.quantreg.composite import CompositeFit, rq_fit_hogg
     from pyqrsel.quantreg.formula_fit import RqFit
     from pyqrsel.quantreg.named_fits import (
@@ -125,11 +139,13 @@ if TYPE_CHECKING:
         rq_fit_sfnc,
     )
     from pyqrsel.quantreg.path import CoefficientPath, QuantilePath, rq_path
-    from pyqrsel.quantreg.penalty import augment
+    from pyqrsel.quantreg.penalty import augment, lasso_lambda_hat
     from pyqrsel.quantreg.ranks import ranks
     from pyqrsel.quantreg.rq import rq
     from pyqrsel.quantreg.rq_fit import rq_fit, rq_fit_br, rq_fit_lasso, rq_wfit
+    from pyqrsel.quantreg.standard_errors import bandwidth_rq
     from pyqrsel.quantreg.step_functions import StepFunction, rearrange
+    from pyqrsel.quantreg.summary import RqSummaries, RqSummary
     from pyqrsel.selection.dantzig import rq_dantzig
     from pyqrsel.selection.fused import rq_fused
     from pyqrsel.selection.globally_adaptive import rq_global

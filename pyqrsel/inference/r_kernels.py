@@ -74,7 +74,8 @@ def heap_order(p: Floats) -> Ints:
         root, end = max(step - len(p), 0), min(step, len(p))
         if end < len(p):
             order[0], order[end] = order[end], order[0]
-        while (child := 2 * root + 1) < end:
+        while 2 * root + 1 < end:
+            child = 2 * root + 1
             if child + 1 < end and p[order[child + 1]] < p[order[child]]:
                 child += 1
             if p[order[child]] >= p[order[root]]:

@@ -8,9 +8,7 @@ import numpy as np
 from pyqrsel._errors import InputError
 from pyqrsel._types import Floats
 from pyqrsel.design.arrays import as_floats, as_matrix, as_vector
-from pyqrsel.inference.r_stream import RRandom
-
-_DRAWS = 1000
+from pyqrsel.inference.r_stream import RRandom, as_count, as_stream
 
 
 def as_penalty(values: Any, name: str, columns: Sequence[str]) -> Floats:
@@ -61,18 +59,41 @@ def augment(x: Any, y: Any, l1: Any) -> tuple[Floats, Floats]:
     return np.vstack([matrix, *rows]), np.append(response, np.zeros(2 * len(penalized)))
 
 
-def simulated_lambda(x: Floats, tau: float, stream: RRandom) -> Floats:
-    """The default λ of quantreg's lasso, after Belloni and Chernozhukov (2011).
+def lasso_lambda_hat(
+    X: Any,
+    R: int = 1000,
+    tau: float = 0.5,
+    C: float = 1,
+    alpha: float = 0.95,
+    seed: int | RRandom | None = None,
+) -> Floats:
+    """The default λ of quantreg's lasso, one for each column of the design `X`: `LassoLambdaHat`.
 
-    With mⱼ the mean square of column j, λⱼ is mⱼ times the 0.05 quantile over simulated uniform u
-    of maxⱼ |Σᵢ xᵢⱼ(τ − 1{uᵢ < τ})| / mⱼ. That is what R returns; the paper has √mⱼ and an upper
-    quantile.
+    With mⱼ the mean square of column j, λⱼ is C·mⱼ times the 1 − alpha quantile, over `R` draws of
+    uniform u, of maxⱼ |Σᵢ xᵢⱼ(τ − 1{uᵢ < τ})| / mⱼ. That is what R returns after `set.seed(seed)`;
+    Belloni and Chernozhukov (2011) have √mⱼ and an upper quantile.
     """
+    level, factor = _number(tau, "tau", 1.0), _number(C, "C", np.inf)
+    count, chance = as_count(R, "R"), _number(alpha, "alpha", 1.0)
+    return factor * simulated_lambda(as_matrix(X, "X"), level, as_stream(seed), count, chance)
+
+
+def _number(value: Any, name: str, most: float) -> float:
+    number = as_floats(value, name)
+    if number.ndim or not (np.isfinite(number) and 0.0 <= number <= most):
+        raise InputError(f"{name} must be one finite number from 0 to {most:g}, not {value!r}")
+    return float(number)
+
+
+def simulated_lambda(
+    x: Floats, tau: float, stream: RRandom, count: int = 1000, alpha: float = 0.95
+) -> Floats:
+    """`lasso_lambda_hat` on checked input."""
     n = len(x)
     squares = np.einsum("ij,ij->j", x, x) / n
     squares[squares == 0.0] = 1.0
     block, largest = max(1, 2**22 // max(x.shape)), []
-    for done in range(0, _DRAWS, block):
-        uniforms = stream.runif(n * min(block, _DRAWS - done)).reshape(-1, n)
+    for done in range(0, count, block):
+        uniforms = stream.runif(n * min(block, count - done)).reshape(-1, n)
         largest.append((np.abs((tau - (uniforms < tau)) @ x) / squares).max(axis=1))
-    return np.quantile(np.concatenate(largest), 0.05) * squares
+    return np.quantile(np.concatenate(largest), 1.0 - alpha) * squares

@@ -1,22 +1,48 @@
 """The resampling behind `summary(se="boot" | "BLB" | "extreme")`."""
 
+import math
 from dataclasses import dataclass
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyqrsel._errors import InputError
+from pyqrsel._errors import InputError, RDifferenceWarning, warn
 from pyqrsel._types import Floats
+from pyqrsel.inference.bootstraps import little_bootstrap
+from pyqrsel.inference.extremal import extremal_errors
 from pyqrsel.inference.r_stream import RRandom
-from pyqrsel.quantreg.problem import LinearProblem
+from pyqrsel.inference.refits import FullFit
+from pyqrsel.inference.replication import Replication
+from pyqrsel.quantreg.boot_rq import (
+    bootstrap,
+    read_plan,
+    resample_size,
+    resampled_rows,
+    warn_of_gaps,
+)
+from pyqrsel.quantreg.problem import LinearProblem, listing
+from pyqrsel.solvers.collinearity import AliasedColumns
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from pyqrsel.design import Design
+
+_OPTIONS = {
+    "boot": ("R", "bsmethod", "mofn", "coef", "blbn", "cluster", "U", "n_jobs"),
+    "BLB": ("R", "gamma", "bsmethod", "n_jobs"),
+    "extreme": ("R", "mofn", "kex", "alpha", "n_jobs"),
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Resampled:
-    """What `summary` needs from a resampling method."""
+    """What `summary` needs from a resampling method.
+
+    For "extreme", `values` are corrected for their median bias, and `errors` are those of normal
+    intervals as wide as `interval`.
+    """
 
     values: Floats  # (p,)
     errors: Floats  # (p,)
@@ -33,16 +59,143 @@ def resample(
     coefficients: Floats,
     tau: float,
     stream: RRandom,
+    data_index: "pd.Index | None" = None,
     **options: Any,
 ) -> Resampled:
-    count, rows = options.pop("R", 200), options.pop("U", None)
-    if se != "boot" or options.pop("bsmethod", "xy") != "xy" or options:
-        raise InputError("only the xy bootstrap is available")
-    x, y, n = problem.x, problem.y, len(problem.y)
-    if problem.weights is not None:
-        x, y = x * problem.weights[:, None], y * problem.weights
-    if rows is None:
-        rows = stream.sample(n, n * count, replace=True).reshape(count, n).T
-    fits = [LinearProblem(x[i], y[i]).simplex().solve(tau).coefficients for i in rows.T - 1]
-    covariance = np.atleast_2d(np.cov(fits, rowvar=False))
-    return Resampled(coefficients, np.sqrt(covariance.diagonal()), covariance, np.array(fits), rows)
+    """`options` are those of R's `summary.rq`; one that is None takes its default.
+
+    `data_index` labels all rows of the data, before the subset and missing values. It places a
+    `cluster` that has no index of its own.
+    """
+    options = {name: value for name, value in options.items() if value is not None}
+    if se != "BLB":
+        options.pop("gamma", None)  # R's summary has it for every method
+    if unknown := [name for name in options if name not in _OPTIONS[se]]:
+        raise InputError(
+            f"unknown argument {unknown[0]!r}: se={se!r} takes {listing(_OPTIONS[se])}"
+        )
+    plan = read_plan(
+        options.pop("R", 200), stream, options.pop("U", None), options.pop("n_jobs", None)
+    )
+    if se == "BLB":
+        return _bag_of_little_bootstraps(problem, coefficients, tau, plan, **options)
+    if se == "extreme":
+        return _extreme(problem, coefficients, tau, plan, **options)
+    if "cluster" in options and design is not None:
+        options["cluster"] = _fitted_labels(options["cluster"], design, data_index)
+    result = bootstrap(problem, tau, plan, **options)
+    covariance = _covariance(result.B, problem.columns)
+    warn_of_gaps(result.B, problem.columns)
+    return Resampled(coefficients, np.sqrt(covariance.diagonal()), covariance, result.B, result.U)
+
+
+def _bag_of_little_bootstraps(
+    problem: LinearProblem,
+    coefficients: Floats,
+    tau: float,
+    plan: Replication,
+    gamma: float = 0.7,
+    bsmethod: str = "xy",
+) -> Resampled:
+    """Kleiner et al. (2014): the mean covariance over disjoint subsamples of ⌈n^gamma⌉ rows."""
+    if bsmethod not in ("xy", "BLB"):
+        raise InputError(f"se='BLB' resamples rows, so bsmethod must be 'xy', not {bsmethod!r}")
+    x, y = resampled_rows(problem)
+    n, p = x.shape
+    b = math.ceil(n ** _between(gamma, "gamma", 1.0))
+    if b <= p:
+        raise InputError(f"subsamples of {b} rows cannot fit {p} coefficients: raise gamma")
+    covariances = []
+    for rows in plan.stream.sample(n, n // b * b).reshape(-1, b) - 1:
+        try:
+            fit = FullFit.of(x[rows], y[rows], tau)
+        except AliasedColumns as error:
+            names = listing([problem.columns[j] for j in error.aliases])
+            raise InputError(
+                f"a subsample of {b} rows cannot estimate {names}: raise gamma, or use se='boot'"
+            ) from None
+        covariances.append(_covariance(little_bootstrap(fit, plan, n)[0], problem.columns))
+    if b * min(tau, 1.0 - tau) < p:
+        warn(
+            f"subsamples of {b} rows have too few beyond tau = {tau:g}, so the standard errors "
+            "are too small: raise gamma, or use se='boot'",
+            RuntimeWarning,
+        )
+    covariance = np.mean(covariances, axis=0)
+    return Resampled(coefficients, np.sqrt(covariance.diagonal()), covariance)
+
+
+def _extreme(
+    problem: LinearProblem,
+    coefficients: Floats,
+    tau: float,
+    plan: Replication,
+    mofn: int | None = None,
+    kex: float = 20.0,
+    alpha: float = 0.1,
+) -> Resampled:
+    from scipy.special import ndtri
+
+    x, y = resampled_rows(problem)
+    n, p = x.shape
+    m, tail = resample_size(plan, mofn, n // 5, p, n), _between(alpha, "alpha", 1.0) / 2
+    errors = extremal_errors(x, y, tau, plan, m, _between(kex, "kex", np.inf))
+    _require_draws(errors, problem.columns)
+    warn_of_gaps(errors, problem.columns, "singular or tied")
+    warn("R's se='extreme' centres its subsample fits wrongly, and differs", RDifferenceWarning)
+    values, lower, upper = coefficients - np.nanquantile(errors, [0.5, 1.0 - tail, tail], axis=0)
+    widths = (upper - lower) / (2.0 * ndtri(1.0 - tail))
+    return Resampled(values, widths, interval=np.column_stack([lower, upper]))
+
+
+def _between(value: Any, name: str, limit: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0.0 < float(value) < limit:
+        raise InputError(f"{name} must be a number between 0 and {limit:g}, not {value!r}")
+    return float(value)
+
+
+def _require_draws(draws: Floats, columns: tuple[str, ...]) -> None:
+    counts = np.isfinite(draws).sum(axis=0)
+    if counts.min() < 2:
+        raise InputError(
+            f"{counts.min()} of {len(draws)} resamples give a draw of "
+            f"{columns[counts.argmin()]!r}, and its spread needs 2: raise R or mofn"
+        )
+
+
+def _covariance(draws: Floats, columns: tuple[str, ...]) -> Floats:
+    """Each variance comes from the draws that are not NaN. The matrix stays semi-definite."""
+    _require_draws(draws, columns)
+    deviations = np.nan_to_num(draws - np.nanmean(draws, axis=0))
+    deviations /= np.sqrt(np.isfinite(draws).sum(axis=0) - 1)
+    return np.asarray(deviations.T @ deviations)
+
+
+def _fitted_labels(cluster: Any, design: "Design", data_index: "pd.Index | None") -> Any:
+    """The labels of the rows that were fitted, from labels for these or for all rows."""
+    import pandas as pd
+
+    if np.ndim(cluster) != 1:
+        return cluster
+    labels, fitted = np.asarray(cluster, dtype=object), design.index
+    if isinstance(cluster, pd.Series):
+        index = cluster.index
+    elif data_index is not None and len(labels) == len(data_index):
+        index = data_index
+    elif len(labels) == len(fitted):
+        return labels
+    elif design.padding is not None and len(labels) == len(design.padding.kept):
+        return labels[design.padding.kept]
+    else:
+        raise InputError(
+            f"cluster has {len(labels)} labels, and {len(fitted)} rows were fitted: pass a Series "
+            "with the index of the data"
+        )
+    if index.equals(fitted):
+        return labels
+    if not index.is_unique or (rows := index.get_indexer(fitted)).min() < 0:
+        raise InputError(
+            "cluster cannot be matched to the fitted rows: its index must be that of the data, "
+            "with no label repeated"
+        )
+    return labels[rows]
