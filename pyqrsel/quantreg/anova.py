@@ -16,7 +16,15 @@ from pyqrsel.quantreg.anova_table import Anova, as_table
 from pyqrsel.quantreg.formula_fit import RqFit
 from pyqrsel.quantreg.nesting import require_same_data, restrictions
 from pyqrsel.quantreg.problem import LinearProblem
-from pyqrsel.quantreg.ranks import read_score, require_plain, scaled_rows
+from pyqrsel.quantreg.ranks import read_score, require_plain
+from pyqrsel.quantreg.standard_errors import (
+    Level,
+    as_flag,
+    bandwidth_rq,
+    check_rows,
+    refit,
+    unweighted,
+)
 from pyqrsel.solvers.duals.process import dual_at
 
 
@@ -52,6 +60,7 @@ def anova(
         The number of draws for "anowar", and their seed or that of `se="boot"`.
     """
     _check_fits(fits)
+    joint, iid = as_flag(joint, "joint"), as_flag(iid, "iid")
     if test not in ("Wald", "rank", "anowar"):
         raise InputError(f"test must be 'Wald', 'rank' or 'anowar', not {test!r}")
     taus = np.hstack([fit.tau for fit in fits])
@@ -63,12 +72,15 @@ def anova(
         return _equal_slopes(fits, taus, se, joint)
 
     large, *smaller = sorted(fits, key=lambda fit: -fit._problem.x.shape[1])
-    problem, tau = large._problem, float(taus[0])
-    nulls = [(fit._problem, restrictions(problem, fit._problem)) for fit in smaller]
+    problem, tau = unweighted(large._problem), float(taus[0])
+    check_rows(*problem.x.shape)
+    nulls = [
+        (unweighted(fit._problem), restrictions(large._problem, fit._problem)) for fit in smaller
+    ]
     note = "\n".join(f"Model {k}: {_formula(fit)}" for k, fit in enumerate([large, *smaller], 1))
-    if (ddf := len(problem.y) - problem.x.shape[1]) < 1:
-        raise InputError("too few rows for a test: the largest model has a column for each")
     if test == "anowar":
+        if large._problem.weights is not None:
+            warn("the weights are used here, while R's anowar ignores them", RDifferenceWarning)
         return _anowar(problem, nulls, tau, as_count(R, "R"), as_stream(seed), note)
     if test == "Wald":
         statistics = _wald(large, [rows for _, rows in nulls], se, seed)
@@ -76,7 +88,7 @@ def anova(
         function = read_score(score, tau, trim)
         level = tau if score == "tau" else None
         statistics = [_rank(problem, *null, function, level, iid) for null in nulls]
-    tests = zip(statistics, nulls, strict=True)
+    tests, ddf = zip(statistics, nulls, strict=True), len(problem.y) - problem.x.shape[1]
     return Anova(as_table([_f_test(value, len(rows), ddf) for value, (_, rows) in tests]), note)
 
 
@@ -119,13 +131,16 @@ def _rank(
     iid: bool,
 ) -> float:
     """`tau` is given for the score of one level, which needs no path."""
-    (x0, y), x = scaled_rows(small), scaled_rows(large)[0]
-    added = x @ (rows / np.square(large.x).sum(axis=0)).T
+    x0, y = small.x, small.y
+    added = large.x @ (rows / np.square(large.x).sum(axis=0)).T
     if tau is None:
         # Weighted rows have no intercept to absorb the mean of a score that is not centred.
         ranks = integrated_ranks(x0, y, score) - score.integral(1.0)
         return rank_statistic(x0, added, ranks, score.variance)
-    density = None if iid else _null_density(x0, y, tau, len(small.y))
+    density = None
+    if not iid:
+        level = Level(small, refit(small, [tau])[:, 0], tau)
+        density = level._local_density(level.residuals(), bandwidth_rq(tau, len(y)), 1 / 2)
     return rank_statistic(x0, added, dual_at(x0, y, tau) - (1.0 - tau), score.variance, density)
 
 
@@ -137,20 +152,20 @@ def _anowar(
     stream: RRandom,
     note: str,
 ) -> Anova:
-    if large.weights is not None:
-        warn("the weights are used here, while R's anowar test ignores them", RDifferenceWarning)
-    (x, y), tests, draws = scaled_rows(large), [], []
+    tests, draws = [], []
     for small, rows in nulls:
-        fall, null = anowar(scaled_rows(small)[0], x, y, tau, count, stream)
+        fall, null = anowar(small.x, large.x, large.y, tau, count, stream)
         reached = np.count_nonzero(null >= fall - 1e-9 * np.abs(null).max())
-        tests.append((len(rows), len(large.y) - x.shape[1], fall, (1 + reached) / (1 + count)))
+        tests.append(
+            (len(rows), len(large.y) - large.x.shape[1], fall, (1 + reached) / (1 + count))
+        )
         draws.append(null)
     return Anova(as_table(tests), note, np.array(draws))
 
 
 def _equal_slopes(fits: Sequence[RqFit], taus: Floats, se: str, joint: bool) -> Anova:
     _check_levels(fits, taus, se)
-    (n, p), m = fits[0]._problem.x.shape, len(taus)
+    (n, p), m = unweighted(fits[0]._problem).x.shape, len(taus)
     summaries = [summary for fit in fits for summary in _summaries(fit, se)]
     inverses = np.array([np.asarray(summary.Hinv) for summary in summaries])
     covariance = covariance_across_levels(taus, inverses, np.asarray(summaries[0].J))

@@ -23,8 +23,8 @@ def require_same_data(fits: Sequence[RqFit]) -> None:
             if not first._design.index.equals(fit._design.index):
                 raise InputError(f"{pair} use different rows")
             raise InputError(f"{pair} have different responses or offsets")
-        weights = (1.0 if p.weights is None else p.weights for p in (ours, theirs))
-        if np.not_equal(*weights).any():
+        left, right = (1.0 if p.weights is None else p.weights for p in (ours, theirs))
+        if np.any(left != right):
             raise InputError(f"{pair} have different weights")
 
 

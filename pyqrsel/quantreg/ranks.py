@@ -6,13 +6,11 @@ from typing import Any
 import numpy as np
 
 from pyqrsel._errors import InputError, RDifferenceWarning, warn
-from pyqrsel._types import Floats
-from pyqrsel.inference.adaptive_kernel import as_number
 from pyqrsel.inference.rank_scores import Score, integrated_ranks, score_function
 from pyqrsel.quantreg.array_fit import ArrayFit
 from pyqrsel.quantreg.formula_fit import RqFit
 from pyqrsel.quantreg.path import QuantilePath
-from pyqrsel.quantreg.problem import LinearProblem
+from pyqrsel.quantreg.standard_errors import as_fraction, unweighted
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +40,11 @@ def ranks(v: Any, score: str = "wilcoxon", tau: float = 0.5, trim: Any = None) -
     if not isinstance(v, QuantilePath | RqFit | ArrayFit):
         raise InputError(f"ranks takes a result of rq or rq_path, not a {type(v).__name__}")
     require_plain(v, "ranks")
-    if not 0.0 < (tau := as_number(tau, "tau")) < 1.0:
-        raise InputError(f"tau must lie strictly between 0 and 1, not {tau:g}")
-    function, problem = read_score(score, tau, trim), v._problem
+    function, problem = read_score(score, as_fraction(tau, "tau"), trim), v._problem
+    rows = unweighted(problem)
     values = np.zeros(len(problem.y))
     kept = slice(None) if problem.weights is None else problem.weights > 0.0
-    values[kept] = integrated_ranks(*scaled_rows(problem), function)
+    values[kept] = integrated_ranks(rows.x, rows.y, function)
     by_row = values if isinstance(v, ArrayFit) else v._design.restore(values)
     return Ranks(by_row, function.variance)
 
@@ -65,15 +62,7 @@ def read_score(score: str, tau: float, trim: Any) -> Score:
 def require_plain(fit: Any, caller: str) -> None:
     if fit._problem.l1 is not None and fit._problem.l1.any():
         raise InputError(f"{caller} is not defined for penalized fits")
-    if getattr(fit, "method", None) in ("fnc", "sfnc"):
+    if fit._problem.constraints is not None:
         raise InputError(f"{caller} is not defined for fits under constraints")
     if not isinstance(fit._problem.x, np.ndarray):
         raise InputError(f"{caller} needs a dense design")
-
-
-def scaled_rows(problem: LinearProblem) -> tuple[Floats, Floats]:
-    """The same problem without weights: each row of positive weight, times that weight."""
-    x, y, weights = problem.x, problem.y, problem.weights
-    if weights is None:
-        return x, y
-    return (x * weights[:, None])[weights > 0.0], (y * weights)[weights > 0.0]
