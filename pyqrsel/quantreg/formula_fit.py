@@ -1,15 +1,30 @@
 """The result of a fit to a formula."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pyqrsel._errors import InputError
 from pyqrsel._types import Floats
 from pyqrsel.design import Design
 from pyqrsel.quantreg.array_fit import ArrayFit
 from pyqrsel.quantreg.call import Call
-from pyqrsel.quantreg.tables import format_table, labelled, predictions
+from pyqrsel.quantreg.figures import plot_coefficients
+from pyqrsel.quantreg.likelihood import information_criterion, log_likelihood
+from pyqrsel.quantreg.prediction_intervals import COLUMNS, confidence_limits
+from pyqrsel.quantreg.standard_errors import as_fraction
+from pyqrsel.quantreg.step_functions import from_levels
+from pyqrsel.quantreg.summarize import summarize
+from pyqrsel.quantreg.tables import (
+    format_html,
+    format_table,
+    labelled,
+    placed,
+    predictions,
+    rows_of,
+)
 
 
 class RqFit:
@@ -24,11 +39,13 @@ class RqFit:
     rho : float or array
         Σ ρτ(residuals). As in R, it leaves out any weights and any penalty.
     tau : float or array
-    unique : bool
-        False when other coefficients are optimal too, at any of the levels.
+    unique : bool or None
+        False when other coefficients are optimal too, at any of the levels; None if not known.
     method : str
     lambda_ : Series or None
         The penalty of each column, for `method="lasso"`.
+    params, bse, pvalues : Series
+        statsmodels' names. The last two, `conf_int` and `tidy` are those of `summary(se="nid")`.
     """
 
     def __init__(self, fit: ArrayFit, design: Design, heading: str, call: Call | None) -> None:
@@ -53,26 +70,183 @@ class RqFit:
     def dual(self) -> Any:
         return self._by_row(self._fit.dual)
 
-    def predict(self, newdata: Any = None, *, rearrange: bool = False) -> Any:
+    def summary(
+        self,
+        se: str | None = None,
+        covariance: bool = False,
+        hs: bool = True,
+        seed: Any = None,
+        **options: Any,
+    ) -> Any:
+        """Standard errors or intervals, as quantreg's `summary.rq`.
+
+        Parameters
+        ----------
+        se
+            "rank", "iid", "nid", "ker", "boot", "BLB" or "extreme". The default is "rank" up to
+            1,000 rows, and "nid" above that or with `covariance`. A lasso fit has only "boot",
+            a wild bootstrap, and the default for a smoothed fit is "conquer".
+        covariance
+            Ask for a method that has a covariance matrix, and keep the bootstrap's `U`.
+        hs
+            Hall and Sheather's bandwidth, or else Bofinger's.
+        seed
+            Draws what R draws after `set.seed(seed)`; also an `RRandom`.
+        **options
+            For "rank": `alpha=0.1`, `iid=True`, `interp=True`, `tcrit=True`. For "boot", those of
+            `boot_rq`.
+
+        Returns
+        -------
+        RqSummary, or for several levels a sequence of them
+        """
+        data = None if self._call is None else self._call.data
+        index = data.index if isinstance(data, pd.DataFrame) else None
+        return summarize(
+            self._fit, self._design, self._heading, index, se, covariance, hs, seed, options
+        )
+
+    def predict(
+        self,
+        newdata: Any = None,
+        type: str | None = None,
+        interval: str = "none",
+        level: float = 0.95,
+        *,
+        stepfun: bool = False,
+        rearrange: bool = False,
+        **options: Any,
+    ) -> Any:
         """The fitted quantiles for new rows, or the original ones. A missing value gives NaN.
 
-        `rearrange` sorts each row, so that the quantiles do not cross.
+        Parameters
+        ----------
+        type
+            For an interval: "none" uses the covariance, "percentile" the bootstrap, and "direct"
+            the fits at nearby levels. With `stepfun`: "Qhat", "Fhat" or "fhat", for the quantile
+            function, the distribution function or the density.
+        interval, level
+            "confidence" gives the columns fit, lower and higher, with coverage `level`.
+        stepfun
+            Return a function for each row, from a fit at several levels.
+        rearrange
+            Sort each row, so that the quantiles do not cross.
+        **options
+            Passed to `summary` for an interval: `se`, `seed` and so on.
         """
-        return predictions(self._design, newdata, self._fit.coefficients, self.tau, rearrange)
+        if interval not in ("none", "confidence"):
+            raise InputError(f"interval must be 'none' or 'confidence', not {interval!r}")
+        if interval == "confidence":
+            if stepfun or rearrange:
+                raise InputError("an interval cannot be combined with stepfun or rearrange")
+            return self._intervals(newdata, type or "none", as_fraction(level, "level"), options)
+        if options:
+            raise InputError(
+                f"unknown argument {next(iter(options))!r}: those of summary need "
+                "interval='confidence'"
+            )
+        fits = predictions(self._design, newdata, self._fit.coefficients, self.tau, rearrange)
+        if stepfun:
+            return from_levels(fits, self.tau, type or "Qhat")
+        if type not in (None, "none", "Qhat"):
+            raise InputError(
+                f"type={type!r} does nothing alone: 'percentile' and 'direct' need "
+                "interval='confidence', and 'Fhat' and 'fhat' need stepfun=True"
+            )
+        return fits
+
+    def logLik(self) -> Any:
+        """The asymmetric Laplace log-likelihood. Like `rho`, and as in R, it leaves out weights."""
+        return self._by_level(log_likelihood(self._fit))
+
+    def AIC(self, k: float = 2, edfThresh: float = 1e-4) -> Any:
+        """−2·logLik + k·df; k ≤ 0 stands for log n, which gives the BIC.
+
+        For a penalized fit, df counts the coefficients larger than `edfThresh`.
+        """
+        return self._by_level(information_criterion(self._fit, k, edfThresh))
+
+    def plot(self, parm: Any = None, ols: bool = True) -> Any:
+        """Each coefficient against τ, as a matplotlib figure; `summary().plot()` adds bands.
+
+        `parm` has names, or positions from 0. `ols` adds the least-squares estimate.
+        """
+        return plot_coefficients(self._problem, self._table(), parm, ols)
+
+    @property
+    def params(self) -> Any:
+        return self.coefficients
+
+    @property
+    def bse(self) -> Any:
+        return self._nid.bse
+
+    @property
+    def pvalues(self) -> Any:
+        return self._nid.pvalues
+
+    def conf_int(self, alpha: float = 0.05) -> Any:
+        """t intervals from the "nid" standard errors, with the columns lower and upper."""
+        return self._nid.conf_int(alpha)
+
+    def tidy(self, alpha: float = 0.05) -> Any:
+        """A row for each term and level, with its "nid" standard error, test and interval."""
+        return self._nid.tidy(alpha)
+
+    @cached_property
+    def _nid(self) -> Any:
+        if self.method == "lasso":
+            raise InputError("a lasso fit has no standard errors: summary() bootstraps intervals")
+        return self.summary(se="nid")
+
+    def _intervals(
+        self, newdata: Any, type: str, level: float, options: dict[str, Any]
+    ) -> pd.DataFrame:
+        if type not in ("none", "percentile", "direct"):
+            raise InputError(f"type must be 'none', 'percentile' or 'direct', not {type!r}")
+        if self.lambda_ is not None:
+            raise InputError(
+                "a penalized fit has no intervals for predictions: fit the selected columns "
+                "without a penalty"
+            )
+        x, offset, index = rows_of(self._design, newdata)
+        if options.get("se") is None:
+            resampling = "conquer" if self.method == "conquer" else "boot"
+            options["se"] = resampling if type == "percentile" else "nid"
+        found = self.summary(**{**options, "covariance": True})
+        several = np.ndim(self.tau) > 0
+        limits = [confidence_limits(one, x, type, level) for one in (found if several else [found])]
+        columns = pd.Index(COLUMNS)
+        if several:
+            columns = pd.MultiIndex.from_product([self.tau, COLUMNS], names=["tau", None])
+        return pd.DataFrame(*placed(self._design, np.hstack(limits), offset, index), columns)
 
     def _by_row(self, values: Floats) -> Any:
         restored = self._design.restore(values)
         return labelled(restored.to_numpy(), restored.index, self.tau)
 
-    def __repr__(self) -> str:
-        n, p = self._design.x.shape
-        table = pd.DataFrame(self._fit.coefficients, index=self._design.columns)
-        table.columns = [f"tau={tau:.4g}" for tau in np.atleast_1d(self.tau)]
-        lines = ["Call:", self._heading, "", "Coefficients:", format_table(table), ""]
+    def _by_level(self, values: Floats) -> Any:
+        several = np.ndim(self.tau) > 0
+        return pd.Series(values, pd.Index(self.tau, name="tau")) if several else float(values)
+
+    def _table(self) -> pd.DataFrame:
+        return pd.DataFrame(self._fit.coefficients, self._design.columns, np.atleast_1d(self.tau))
+
+    def _printed(self) -> tuple[pd.DataFrame, list[str]]:
+        """The table of coefficients, and the lines below it."""
+        (n, p), table = self._design.x.shape, self._table().rename(columns="tau={:.4g}".format)
         if self.lambda_ is None:
-            lines.append(f"Degrees of freedom: {n} total; {n - p} residual")
+            notes = [f"Degrees of freedom: {n} total; {n - p} residual"]
         else:
-            lines.append(f"{n} rows; {(table != 0).any(axis=1).sum()} of {p} columns are non-zero")
-        if not self.unique:
-            lines.append("The solution is not unique.")
+            notes = [f"{n} rows; {(table != 0).any(axis=1).sum()} of {p} columns are non-zero"]
+        if self.unique is False:
+            notes.append("The solution is not unique.")
+        return table, notes
+
+    def __repr__(self) -> str:
+        table, notes = self._printed()
+        lines = ["Call:", self._heading, "", "Coefficients:", format_table(table), "", *notes]
         return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        return format_html(self._heading, *self._printed())

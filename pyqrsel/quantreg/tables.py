@@ -1,6 +1,7 @@
 """Labelling and printing of results that have one level or several."""
 
-from collections.abc import Callable
+import html
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,25 +30,45 @@ def predictions(
 
     `rearrange` is whether to sort each row, or a function to apply to the fits in its place.
     """
-    x, offset, index = (
-        (design.x, design.offset, None) if newdata is None else design.coder.matrix(newdata)
-    )
+    x, offset, index = rows_of(design, newdata)
     values = x @ coefficients
     if callable(rearrange):
         values = rearrange(values)
     elif rearrange and values.ndim == 2:
         values = np.sort(values, axis=1)
+    return labelled(*placed(design, values, offset, index), tau)
+
+
+def rows_of(design: Design, newdata: Any) -> tuple[Floats, Floats | None, pd.Index | None]:
+    """The design, offset and labels of new rows; the labels are None for the design's own."""
+    return (design.x, design.offset, None) if newdata is None else design.coder.matrix(newdata)
+
+
+def placed(
+    design: Design, values: Floats, offset: Floats | None, index: pd.Index | None
+) -> tuple[Floats, pd.Index]:
+    """Values for `rows_of`, with the offset added and any excluded rows put back."""
     if offset is not None:
         values = (values.T + offset).T
     if index is None:
         restored = design.restore(values)
-        values, index = restored.to_numpy(), restored.index
-    return labelled(values, index, tau)
+        return restored.to_numpy(), restored.index
+    return values, index
 
 
 def format_table(table: pd.DataFrame) -> str:
     """Seven significant digits, as R prints, with the middle of a large table left out."""
     return str(table.to_string(float_format=_number, max_rows=60, max_cols=10))
+
+
+def format_html(heading: str, table: pd.DataFrame, notes: Sequence[str]) -> str:
+    """The same for a notebook. Names are text: neither markup nor mathematics."""
+    body = table.to_html(float_format=_number, max_rows=60, max_cols=10, escape=True, border=0)
+    after = "".join(f"<p>{html.escape(note)}</p>" for note in notes)
+    return (
+        '<div class="tex2jax_ignore mathjax_ignore">'
+        f"<p><code>{html.escape(heading)}</code></p>{body}{after}</div>"
+    )
 
 
 def _number(value: float) -> str:

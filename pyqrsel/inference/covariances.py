@@ -1,0 +1,49 @@
+"""Asymptotic covariances of a quantile regression, given the error density."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyqrsel._errors import InputError
+from pyqrsel._types import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    """cov = τ(1 − τ)·Hinv·J·Hinv, with J = X'X and H = X'FX. `scale` is the mean density."""
+
+    cov: Floats
+    scale: float
+    Hinv: Floats | None = None
+    J: Floats | None = None
+
+
+def orthonormal(x: Floats) -> tuple[Floats, Floats]:
+    """Orthonormal columns q = x·T, and T. Unlike the factor of a QR, q keeps equal rows equal."""
+    to_beta = np.linalg.inv(np.linalg.qr(x, mode="r"))
+    return x @ to_beta, to_beta
+
+
+def inverse_hessian(q: Floats, density: Floats) -> Floats:
+    """(q'Fq)⁻¹ for orthonormal q."""
+    values, vectors = np.linalg.eigh((q.T * density) @ q)
+    if not values[0] > 1e-12 * values[-1]:
+        raise InputError(
+            f"the error density is estimated as positive at {np.count_nonzero(density)} of "
+            f"{len(q)} rows, which do not determine all {q.shape[1]} coefficients: there are too "
+            "few distinct rows near this level. Try se='rank' or se='boot', or a less extreme tau"
+        )
+    return (vectors / values) @ vectors.T
+
+
+def iid_covariance(x: Floats, tau: float, sparsity: float) -> Covariance:
+    """τ(1 − τ)·s²·(X'X)⁻¹ (Koenker and Bassett 1978)."""
+    to_beta = orthonormal(x)[1]
+    return Covariance(tau * (1.0 - tau) * sparsity**2 * to_beta @ to_beta.T, 1.0 / sparsity)
+
+
+def sandwich(x: Floats, tau: float, density: Floats) -> Covariance:
+    q, to_beta = orthonormal(x)
+    half = to_beta @ inverse_hessian(q, density)
+    cov = tau * (1.0 - tau) * half @ half.T
+    return Covariance(cov, float(density.mean()), half @ to_beta.T, x.T @ x)

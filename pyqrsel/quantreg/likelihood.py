@@ -1,0 +1,25 @@
+"""The asymmetric Laplace likelihood of a fit, and information criteria."""
+
+from numbers import Real
+
+import numpy as np
+
+from pyqrsel._errors import InputError
+from pyqrsel._types import Floats
+from pyqrsel.quantreg.array_fit import ArrayFit
+
+
+def log_likelihood(fit: ArrayFit) -> Floats:
+    """n·(log τ(1 − τ) − 1 − log σ), at the scale σ = Σρτ / n that maximises it."""
+    n = len(fit._problem.y)
+    with np.errstate(divide="ignore"):
+        return np.asarray(n * (np.log(fit.tau * (1.0 - fit.tau)) - 1.0 - np.log(fit.rho / n)))
+
+
+def information_criterion(fit: ArrayFit, k: float, threshold: float) -> Floats:
+    for name, value in (("k", k), ("edfThresh", threshold)):
+        if not (isinstance(value, Real) and np.isfinite(value)):
+            raise InputError(f"{name} must be a finite number, not {value!r}")
+    beta = fit.coefficients
+    df = len(beta) if fit.lambda_ is None else (np.abs(beta) > threshold).sum(axis=0)
+    return -2.0 * log_likelihood(fit) + (k if k > 0 else np.log(len(fit._problem.y))) * df
