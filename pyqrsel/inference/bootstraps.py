@@ -58,7 +58,7 @@ def pivotal_gradient(fit: FullFit, plan: Replication) -> Draws:
 
 def wild_gradient(fit: FullFit, plan: Replication, clusters: Ints) -> Draws:
     """Hagemann (2017): one multiplier for each cluster's share of the gradient."""
-    scores = (interior_residuals(fit) < 0.0) - fit.tau
+    scores = np.where(interior_residuals(fit) < 0.0, 1.0 - fit.tau, -fit.tau)
     law = Law(partial(_mammen, clusters), len(clusters))
     roots, multipliers = plan.run(law, partial(_gradient_run, fit, scores))
     return without_flags(roots, fit.tau), multipliers
@@ -109,7 +109,7 @@ def _density_at_zero(residuals: Floats) -> float:
 
 
 def _pivotal_run(fit: FullFit, uniform: Floats) -> Floats:
-    return fit.to_scores((uniform <= fit.tau) - fit.tau)
+    return fit.to_scores(np.where(uniform <= fit.tau, 1.0 - fit.tau, -fit.tau))
 
 
 def _gradient_run(fit: FullFit, scores: Floats, multipliers: Floats) -> Floats:

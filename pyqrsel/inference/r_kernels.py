@@ -58,6 +58,21 @@ def indices(uniforms: Floats, out: Ints, n: int, shrink: int) -> tuple[int, int]
 
 
 @_kernel
+def aliased(uniforms: Floats, out: Ints, cut: Floats, alias: Ints) -> tuple[int, int]:
+    """A cell by rejection, then one more uniform for it or its alias. Returns (made, used)."""
+    made = used = 0
+    while made < len(out):
+        found, spent = indices(uniforms[used:], out[made : made + 1], len(cut), 0)
+        used += spent
+        if not found:
+            break
+        if uniforms[used] >= cut[out[made]]:
+            out[made] = alias[out[made]]
+        made, used = made + 1, used + 1
+    return made, used
+
+
+@_kernel
 def deal(places: Ints, n: int) -> Ints:
     """Take the item at each place in turn from 0 … n − 1, and move the last into the gap."""
     pool, out = np.arange(n), np.empty_like(places)

@@ -88,7 +88,7 @@ class RRandom:
             return old.copy()
         new = self._bits.random_raw(size - len(old)).view(np.int64) * 2.0**-32
         np.maximum(new, 0.5 / (2**32 - 1), out=new)  # R keeps its draws strictly inside (0, 1)
-        return np.concatenate([old, new]) if len(old) else new
+        return np.asarray(np.concatenate([old, new]) if len(old) else new, np.float64)
 
     def _normals(self, size: int) -> Floats:
         from scipy.special import ndtri
@@ -124,12 +124,12 @@ class RRandom:
     def _weighted(self, p: Floats, size: int, replace: bool) -> Ints:
         if not replace and size > np.count_nonzero(p):
             raise InputError(f"prob has {np.count_nonzero(p)} positive entries; {size} are needed")
-        n, uniforms = len(p), self._uniforms(size)
+        n = len(p)
         if replace and np.count_nonzero(n * p > 0.1) > 200:  # ?sample: "reasonably probable"
-            cut, alias = r_kernels.alias_table(p)
-            cell = (uniforms * n).astype(np.int64)
-            return np.where(uniforms * n < cut[cell] + cell, cell, alias[cell])
-        order = r_kernels.heap_order(p)
+            table, out = r_kernels.alias_table(p), np.empty(size, np.int64)
+            self._fill(out, lambda u, done: r_kernels.aliased(u, out[done:], *table))
+            return out
+        order, uniforms = r_kernels.heap_order(p), self._uniforms(size)
         p = p[order]
         if replace:
             return order[np.cumsum(p)[:-1].searchsorted(uniforms)]

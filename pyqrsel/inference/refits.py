@@ -48,6 +48,7 @@ class FullFit:
 
     @classmethod
     def of(cls, x: Floats, y: Floats, tau: float) -> "FullFit":
+        x = np.ascontiguousarray(x)  # the layout changes rounding, which chooses among ties
         simplex = Simplex(x, y)
         return cls(x, y, tau, fit_as_in_r(x, y, tau, simplex), simplex)
 

@@ -161,7 +161,7 @@ def resample_size(plan: Replication, mofn: Any, default: int, least: int, most: 
 def warn_of_gaps(draws: Floats, columns: tuple[str, ...], cause: str = "singular") -> None:
     gaps = np.isnan(draws)
     if gaps.any():
-        names = [name for name, gap in zip(columns, gaps.any(axis=0), strict=True) if gap]
+        names = [columns[j] for j in np.flatnonzero(gaps.any(axis=0))]
         warn(
             f"{gaps.any(axis=1).sum()} of {len(draws)} resamples are {cause}, and give no draw of "
             f"{listing(names)}. bsmethod='wxy' keeps every row in every resample",
