@@ -9,7 +9,7 @@ from pyqrsel._errors import InputError, NonUniqueWarning, warn
 from pyqrsel._types import Floats
 from pyqrsel.design.arrays import as_floats, as_matrix, as_vector
 from pyqrsel.quantreg.array_fit import read_newdata
-from pyqrsel.quantreg.levels import EDGE, as_levels
+from pyqrsel.quantreg.levels import as_levels
 from pyqrsel.quantreg.methods.constrained import read_constraints
 from pyqrsel.quantreg.problem import LinearProblem
 from pyqrsel.quantreg.rq_fit import array_problem
@@ -74,9 +74,9 @@ def rq_fit_hogg(
     for each of `taus`. `R` and `r` constrain the coefficients to R (a, b) ≥ r. `beta` and `eps`
     have no effect.
     """
-    from pyqrsel.solvers.constrained.solvers import VertexSolver
+    from pyqrsel.solvers.constrained.solvers import SMALLEST_TAIL, VertexSolver
 
-    levels = np.clip(as_levels(taus, "taus"), EDGE, 1.0 - EDGE)
+    levels = as_levels(taus, "taus", SMALLEST_TAIL, 1.0 - SMALLEST_TAIL).copy()
     m = len(levels)
     shares = as_vector(np.atleast_1d(as_floats(weights, "weights")), "weights", m).copy()
     if shares.min() <= 0.0:

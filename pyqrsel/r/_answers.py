@@ -10,7 +10,8 @@ from typing import Any, cast
 import numpy as np
 
 from pyqrsel._types import Floats
-from pyqrsel.r import _arguments
+from pyqrsel.quantreg.methods.constrained import read_constraints
+from pyqrsel.r import _arguments, _routines
 from pyqrsel.r._path_ends import complete_ends
 from pyqrsel.r._pieces import distinct_pieces
 from pyqrsel.r._program import Program
@@ -60,7 +61,7 @@ Answer = FitAnswer | PathAnswer
 def answer(
     session: Session, function: str, arguments: Mapping[str, Any], dsol: bool = False
 ) -> Answer:
-    """Ask R for `pyqrsel.<function>(**arguments)`: rq, rq_fit, rq_wfit or rq_path."""
+    """Ask R for `pyqrsel.<function>(**arguments)`: rq, rq_fit, rq_wfit, rq_path or rq_fit_hogg."""
     return _FUNCTIONS[function](session, dsol=dsol, **arguments)
 
 
@@ -80,12 +81,16 @@ def _rq(
     frame = _arguments.model(formula, data, subset, weights, na_action)
     design = session._design(frame, contrasts)
     x, y, offset = design["x"], design["y"], design["offset"]
-    if offset is not None or (method == "lasso" and weights is not None):
+    direct = method in _routines.METHODS or (method == "lasso" and weights is not None)
+    if offset is not None or direct:
         y = y if offset is None else y - offset
         found = _rq_fit(session, x, y, tau, design["weights"], method, dsol, **options)
         defects = found.defects if offset is None else (*found.defects, _OFFSET)
         return replace(found, names=tuple(design["names"]), defects=defects)
-    options = _stopping_rule(method, y) | options | {"contrasts": contrasts, "dsol": dsol}
+    options = _options(method, x, y, design["weights"], options) | {
+        "contrasts": contrasts,
+        "dsol": dsol,
+    }
     result = session.rq(formula, tau, data, subset, weights, na_action, method, **options)
     if isinstance(result, RPath):
         return _path_answer(session, result, Program.of(x, y, design["weights"]), (0.0, 1.0))
@@ -105,13 +110,18 @@ def _rq_fit(
     if _arguments.asks_for_path(tau):
         _arguments.check_path_method(method, options)
         return _rq_path(session, x, y, weights=weights, dsol=dsol)
+    if method in _routines.METHODS:
+        levels, program = np.unique(tau), Program.of(x, y, weights)
+        coefficients, defects = _routines.coefficients(session, program, levels, method, options)
+        bare = _bare_answer(levels, method, coefficients, session.warnings, defects)
+        return replace(bare, residuals=program.residuals(coefficients))
     if method == "lasso" and weights is not None:
         program = Program.of(x, y, weights)
         rows, response = program.plain_rows()
         found = _rq_fit(session, rows, response, tau, None, method, **options)
         residuals = program.residuals(found.coefficients)
         return replace(cast(FitAnswer, found), residuals=residuals, defects=(_LASSO_WEIGHTS,))
-    options = _stopping_rule(method, y) | options
+    options = _options(method, x, y, weights, options)
     fits, warnings = [], list[str]()
     for level in np.unique(tau):
         fits.append(cast(RFit, session.rq_fit(x, y, level, method, weights=weights, **options)))
@@ -134,19 +144,60 @@ def _rq_path(
     return _path_answer(session, path, program, tau_range)
 
 
+def _rq_fit_hogg(
+    session: Session,
+    x: Any,
+    y: Any,
+    taus: Any = (0.1, 0.3, 0.5),
+    weights: Any = (0.7, 0.2, 0.1),
+    R: Any = None,
+    r: Any = None,
+    dsol: bool = False,
+) -> Answer:
+    coefficients = _routines.hogg(session, x, y, taus, weights, R, r)
+    return _bare_answer(np.ravel(taus), "hogg", coefficients, session.warnings, ())
+
+
 _FUNCTIONS: dict[str, Callable[..., Answer]] = {
     "rq": _rq,
     "rq_fit": _rq_fit,
     "rq_wfit": _rq_fit,
     "rq_path": _rq_path,
+    "rq_fit_hogg": _rq_fit_hogg,
 }
 
 
-def _stopping_rule(method: str, y: Any) -> dict[str, Any]:
-    """R's lasso stops at an absolute duality gap of 1e-6, which is too early when y is small."""
-    if method != "lasso":
-        return {}
-    return {"eps": min(1e-6, 1e-10 * np.abs(np.asarray(y)).sum() or 1e-6)}
+def _options(method: str, x: Any, y: Any, weights: Any, given: Mapping[str, Any]) -> dict[str, Any]:
+    """R's interior points stop at an absolute duality gap of 1e-6: too early when y is small."""
+    if method == "br":
+        return dict(given)
+    size = np.abs(np.ravel(y) * (1.0 if weights is None else np.asarray(weights))).sum()
+    eps = min(1e-6, (1e-10 if method == "lasso" else 1e-12) * size or 1e-6)
+    options = ({"control": {"small": eps}} if method == "sfn" else {"eps": eps}) | dict(given)
+    if method == "fnc":
+        R, r = read_constraints(given.get("R"), given.get("r"), np.size(x) // np.size(y))
+        options |= {"R": R if isinstance(R, np.ndarray) else R.toarray(), "r": r}
+    return options
+
+
+def _bare_answer(
+    tau: Floats,
+    method: str,
+    coefficients: Floats,
+    warnings: tuple[str, ...],
+    defects: tuple[str, ...],
+) -> FitAnswer:
+    return FitAnswer(
+        tau=tau,
+        method=method,
+        names=(),
+        coefficients=coefficients,
+        residuals=None,
+        dual=None,
+        rho=None,
+        warnings=warnings,
+        defects=defects,
+    )
 
 
 def _same_layout(program: Program, tau_range: tuple[float, float]) -> bool:

@@ -42,6 +42,8 @@ fit_formula <- function(model, tau, method, contrasts, method_args) {
 }
 
 fit_arrays <- function(x, y, tau, weights, method, method_args) {
+  if (method %in% c("sfn", "sfnc")) x <- as_csr(x)
+  if (method == "sfnc") method_args$R <- as_csr(method_args$R)
   arguments <- c(list(quote(x), quote(y), tau = tau, method = method), method_args)
   fit <- if (is.null(weights)) {
     do.call(quantreg::rq.fit, arguments)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pyqrsel._errors import InputError
+from pyqrsel.quantreg.methods import own_arguments
 from pyqrsel.r._answers import answer
 from pyqrsel.r._comparison import Comparison, Outcome
 from pyqrsel.r._judge import judge
@@ -26,7 +27,7 @@ def compare(fit: Any, session: Session | None = None) -> Comparison:
     Parameters
     ----------
     fit
-        A result of `rq`, `rq_fit`, `rq_wfit` or `rq_path`.
+        A result of `rq`, `rq_fit`, `rq_wfit`, `rq_path` or an `rq_fit_<method>`.
     session
         The R to use. Without one, R is started for this call, which takes a second or two.
     """
@@ -75,12 +76,22 @@ def _parts(fit: Any) -> list[Any]:
 
 
 def _call_behind(fit: Any) -> tuple[str, dict[str, Any]]:
-    problem, call = fit._problem, fit._call
+    problem = fit._problem
+    options: dict[str, Any] = dict(zip("Rr", problem.constraints or (), strict=False))
+    if hasattr(fit, "taus"):
+        levels = {"taus": fit.taus, "weights": fit.weights}
+        return "rq_fit_hogg", {"x": problem.x, "y": problem.y, **levels, **options}
+    call = fit._call
     arrays = {"x": problem.x, "y": problem.y, "weights": problem.weights}
     is_path = hasattr(fit, "breakpoints")
     if is_path and (call is None or problem.l1 is not None):
         return "rq_path", {**arrays, "tau_range": fit.tau_range, "l1": problem.l1}
-    method, options = (fit.method, {}) if call is None else (call.method, dict(call.method_args))
+    if call is None:
+        method = fit.method
+        options |= dict(zip(("kernel", "h"), problem.smoothing or (), strict=False))
+    else:
+        # The caller's tolerances would only stop R short of its answer.
+        method, options = call.method, dict(own_arguments(call.method, call.method_args))
     if method == "lasso" and options.get("lambda_") is None:
         # R gets the λ that we used and does not simulate its own. Its penalty is λ/2.
         l1 = np.zeros(problem.x.shape[1]) if problem.l1 is None else problem.l1

@@ -10,6 +10,8 @@ from pyqrsel.r._answers import Answer, FitAnswer, PathAnswer
 from pyqrsel.r._comparison import Check, Comparison, Outcome
 from pyqrsel.r._pieces import distinct_pieces
 from pyqrsel.r._program import Program
+from pyqrsel.r._smoothed_loss import smoothed_loss
+from pyqrsel.solvers.loss import check_loss
 
 SIMPLEX = 1e-8
 # quantreg's interior-point methods stop near 1e-6.
@@ -17,7 +19,9 @@ INTERIOR_POINT = 1e-5
 
 
 def judge(fit: Any, answer: Answer) -> Comparison:
-    """Compare an RqFit, ArrayFit or QuantilePath with R's answer to the same call."""
+    """Compare one of our fits or paths with R's answer to the same call."""
+    if isinstance(answer, FitAnswer) and answer.method == "hogg":
+        return _judge_composite(fit, answer)
     problem = fit._problem
     program = Program.of(problem.x, problem.y, problem.weights, problem.l1)
     names = tuple(problem.columns or ())
@@ -40,11 +44,12 @@ def _judge_fit(fit: Any, answer: FitAnswer, program: Program) -> Comparison:
     tolerance = SIMPLEX if answer.method == "br" else INTERIOR_POINT
     size = _residual_scale(program, theirs)
 
-    ours_at, theirs_at = (_value(program.objective_lines(b), tau) for b in (ours, theirs))
+    ours_at, theirs_at = (_objective(fit, program, b) for b in (ours, theirs))
     gap = (ours_at - theirs_at) / _objective_scale(program, theirs_at)
     required = [Check("objective", float(np.abs(gap).max()), tolerance)]
     if tolerance != SIMPLEX:
         required.append(Check("objective, excess over R's", max(float(gap.max()), 0.0), SIMPLEX))
+    required += _check_constraints(fit, ours, program.scale)
     if answer.residuals is not None:
         # R's coefficients give R's residuals on our design only if it is R's design.
         required.append(_check("design", program.residuals(theirs), answer.residuals, size))
@@ -63,6 +68,45 @@ def _judge_fit(fit: Any, answer: FitAnswer, program: Program) -> Comparison:
     moved = ~(differences.max(axis=0) <= tolerance)
     if np.broadcast_to(np.asarray(fit.unique, dtype=bool), tau.shape)[moved].any():
         return _verdict([coefficients, *required], [], answer, "Our fit says that it is unique.")
+    return _verdict(required, [coefficients], answer)
+
+
+def _objective(fit: Any, program: Program, coefficients: Floats) -> Floats:
+    tau, smoothing = np.ravel(fit.tau), fit._problem.smoothing
+    if smoothing is None:
+        return _value(program.objective_lines(coefficients), tau)
+    return program.weights @ smoothed_loss(program.residuals(coefficients), tau, *smoothing)
+
+
+def _check_constraints(fit: Any, coefficients: Floats, scale: Floats) -> list[Check]:
+    if fit._problem.constraints is None:
+        return []
+    R, r = fit._problem.constraints
+    size = abs(R) @ np.maximum(np.abs(coefficients), scale[:, None])
+    shortfall = (r[:, None] - R @ coefficients) / np.where(size > 0, size, 1.0)
+    return [Check("constraints", float(shortfall.max(initial=0.0)), SIMPLEX)]
+
+
+def _judge_composite(fit: Any, answer: FitAnswer) -> Comparison:
+    x, y, m = fit._problem.x, fit._problem.y, len(fit.taus)
+    program = Program.of(np.column_stack([np.ones(len(y)), x]), y)
+    scale = np.append(np.full(m, program.scale[0]), program.scale[1:])
+    ours, theirs = fit.coefficients, answer.coefficients[:, 0]
+    ours_at, theirs_at = (
+        check_loss((y - x @ b[m:])[:, None] - b[:m], fit.taus).sum(axis=0)
+        @ (fit.weights / fit.weights.sum())
+        for b in (ours, theirs)
+    )
+    gap = float((ours_at - theirs_at) / _objective_scale(program, theirs_at))
+    required = [
+        Check("objective", abs(gap), INTERIOR_POINT),
+        Check("objective, excess over R's", max(gap, 0.0), SIMPLEX),
+        *_check_constraints(fit, ours[:, None], scale),
+    ]
+    size = np.maximum(scale, np.abs(theirs))
+    coefficients = _check("coefficients", ours, theirs, size, INTERIOR_POINT)
+    if coefficients.passed or fit.unique:
+        return _verdict([coefficients, *required], [], answer)
     return _verdict(required, [coefficients], answer)
 
 
@@ -167,7 +211,9 @@ def _value(lines: Floats, tau: Floats) -> Floats:
 
 def _residual_scale(program: Program, coefficients: Floats) -> Floats:
     """The size of the terms that a residual is the difference of, for each column."""
-    terms = np.abs(program.y).max() + np.abs(program.x).max(axis=0) @ np.abs(coefficients)
+    largest = abs(program.x).max(axis=0)
+    largest = largest if isinstance(largest, np.ndarray) else largest.toarray().ravel()
+    terms = np.abs(program.y).max() + largest @ np.abs(coefficients)
     return np.where(terms > 0, terms, 1.0)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from pyqrsel._errors import InputError
 from pyqrsel._types import Bools, Floats
+from pyqrsel.quantreg.sparse_design import as_sparse, is_sparse
 from pyqrsel.r._pieces import coefficient_scale
 
 
@@ -14,17 +15,17 @@ from pyqrsel.r._pieces import coefficient_scale
 class Program:
     """Minimise Σᵢ wᵢ ρτ(yᵢ − xᵢ'β) + Σⱼ l1ⱼ |βⱼ|."""
 
-    x: Floats
+    x: Any  # dense, or a CSR array
     y: Floats
     weights: Floats
     l1: Floats
 
     @classmethod
     def of(cls, x: Any, y: Any, weights: Any = None, l1: Any = None) -> Self:
-        x = _finite("x", x)
+        x = as_sparse(x, "x") if is_sparse(x) else _finite("x", x)
         if x.ndim == 1:
             x = x[:, None]
-        if x.ndim != 2 or x.size == 0:
+        if x.ndim != 2 or 0 in x.shape:
             raise InputError(f"x must be a matrix with rows and columns, but has shape {x.shape}.")
         n, p = x.shape
         y = _finite("y", y).ravel()

@@ -115,6 +115,7 @@ class Session:
         Series with text labels                 named vector
         Categorical                             factor
         DataFrame                               data frame (a matrix with dimnames comes as one)
+        scipy.sparse matrix                     SparseM's matrix.csr (which comes as an array)
         dict; other list                        named list; unnamed list
         NaN; None among strings                 NA
         ======================================  ================================================
@@ -260,7 +261,7 @@ class Session:
         return self._helper("design", _QUANTREG, model=frame, contrasts=contrasts)
 
     def _helper(self, function: str, attach: Sequence[str] = (), /, **arguments: Any) -> Any:
-        """Call a function of _calls.R."""
+        """Call a function of _calls.R or _routines.R."""
         return self._run(encode_request(function, (), arguments, attach, internal=True))
 
     def _run(self, request: Wire) -> Any:

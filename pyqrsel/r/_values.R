@@ -6,6 +6,7 @@ decode <- function(wire) {
   value <- switch(wire[[1]],
     list = lapply(contents, decode),
     character = replace(contents[[1]], contents[[2]], NA),
+    csr = decode_csr(lapply(contents, decode)),
     double = if (anyNA(contents)) replace(contents, is.na(contents), NA) else contents,
     as.vector(contents, wire[[1]])
   )
@@ -13,6 +14,11 @@ decode <- function(wire) {
   if (is.double(extra$row.names)) extra$row.names <- as.integer(extra$row.names)
   if (length(extra)) attributes(value) <- extra
   value
+}
+
+decode_csr <- function(parts) {
+  slots <- setNames(c(parts[1], lapply(parts[-1], as.integer)), c("ra", "ja", "ia", "dimension"))
+  do.call(methods::new, c(methods::getClass("matrix.csr", where = loadNamespace("SparseM")), slots))
 }
 
 node <- function(kind, contents, ...) {

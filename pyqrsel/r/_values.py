@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from pyqrsel._errors import InputError
+from pyqrsel.quantreg.sparse_design import as_sparse, is_sparse
 
 Wire = list[Any] | None
 
@@ -28,6 +29,10 @@ def encode(value: Any) -> Wire:
         return _encode_frame(value)
     if isinstance(value, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
         return _encode_column(pd.Series(value), names=_text_labels(getattr(value, "index", None)))
+    if is_sparse(value):
+        matrix = as_sparse(value, "a sparse matrix")
+        parts = (matrix.data, matrix.indices + 1, matrix.indptr + 1, matrix.shape)
+        return _node("csr", [encode(part) for part in parts])
     if isinstance(value, Mapping):
         items = [encode(item) for item in value.values()]
         return _node("list", items, names=[str(key) for key in value] or None)

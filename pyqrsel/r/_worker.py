@@ -115,7 +115,7 @@ def main(scratch: str) -> None:
     try:
         r = start_r()
         bridge = r.baseenv["new.env"](parent=r.baseenv["getNamespace"]("stats"))
-        for name in ("_values.R", "_serve.R", "_calls.R"):
+        for name in ("_values.R", "_serve.R", "_calls.R", "_routines.R"):
             r.baseenv["sys.source"](os.path.join(os.path.dirname(__file__), name), bridge)
     except Exception as error:
         reply((what_is_missing(), f"{type(error).__name__}: {error}"))

@@ -77,11 +77,11 @@ def frisch_newton(program: Program, normal: NormalEquations) -> tuple[Point, boo
 def _start(program: Program, normal: NormalEquations) -> _Variables:
     """Least squares for β, and d = 0."""
     rows, taus, n = program.rows, program.taus, len(program.taus)
-    observed = (np.arange(rows.shape[0]) < n) * 1.0
+    observed = np.append(np.ones(n), np.zeros(rows.shape[0] - n))
     solve, _ = normal.factor(observed)
     beta = solve((observed * np.clip(program.targets, -OUTLIER, OUTLIER)) @ rows)
     residuals = program.targets - rows @ beta
-    margin = max(np.minimum(np.abs(residuals[:n]), OUTLIER).mean(), 1e-8)
+    margin = max(0.1 * np.minimum(np.abs(residuals[:n]), OUTLIER).mean(), 1e-8)
     z, v = np.maximum(-residuals, 0.0) + margin, np.maximum(residuals[:n], 0.0) + margin
     z[n:] = np.abs(residuals[n:]) + margin
     return _Variables(beta, np.append(1.0 - taus, np.ones(len(z) - n)), taus.copy(), z, v)

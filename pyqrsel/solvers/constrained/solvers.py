@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from pyqrsel._errors import InputError
 from pyqrsel._types import Floats
+from pyqrsel.solvers.certificate import ACCURACY
 from pyqrsel.solvers.conditioning import condition
 from pyqrsel.solvers.constrained.frisch_newton import frisch_newton
 from pyqrsel.solvers.constrained.normal_equations import NormalEquations
@@ -14,6 +16,8 @@ from pyqrsel.solvers.constrained.program import Point, Program, typical_size
 from pyqrsel.solvers.constrained.sparse_columns import condition_columns
 
 Constraints = tuple[Any, Floats]
+#: Nearer to 0 or 1 than this, the two slopes of ρτ are too unequal for the solvers' tolerances.
+SMALLEST_TAIL = 1e-6
 
 
 @dataclass(frozen=True)
@@ -39,17 +43,24 @@ class _Solver:
 
             require_feasible(self._program)
 
-    def _at(self, tau: float | Floats) -> Program:
-        return replace(self._program, taus=self._program.taus + tau)
-
-    def _optimum(self, program: Program, point: Point, unique: bool | None) -> Optimum:
+    def solve(self, tau: float | Floats) -> Optimum:
+        """τ may have an entry for each row of positive weight, none beyond `SMALLEST_TAIL`."""
+        inner = np.clip(tau, SMALLEST_TAIL, 1.0 - SMALLEST_TAIL)
+        program = replace(self._program, taus=self._program.taus + inner)
+        point, unique = self._optimize(program)
+        d = point.dual[: len(program.taus)]
+        if np.any(inner != tau):
+            _require_envelope(program, point, float(tau))
+            d = d * min(float(tau), 1.0 - float(tau)) / SMALLEST_TAIL
         coefficients = np.clip(self._shift + self._transform @ point.beta, *self._bounds)
-        dual = point.dual[: len(program.taus)] - (program.taus - 1.0)
-        return Optimum(coefficients, np.clip(dual, 0.0, 1.0), unique)
+        return Optimum(coefficients, np.clip(d - (tau - 1.0), 0.0, 1.0), unique)
+
+    def _optimize(self, program: Program) -> tuple[Point, bool | None]:
+        raise NotImplementedError
 
 
 class VertexSolver(_Solver):
-    """An exact vertex for a dense design. τ may have an entry for each row of positive weight."""
+    """An exact vertex for a dense design."""
 
     def __init__(
         self, x: Floats, y: Floats, weights: Floats | None, constraints: Constraints | None
@@ -61,13 +72,12 @@ class VertexSolver(_Solver):
         super().__init__(rows, response, transform, units.coefficients(np.zeros(p)), constraints)
         self._last = np.zeros(p)
 
-    def solve(self, tau: float | Floats) -> Optimum:
+    def _optimize(self, program: Program) -> tuple[Point, bool | None]:
         from pyqrsel.solvers.constrained.vertex import is_unique, optimal_vertex
 
-        program = self._at(tau)
         point = optimal_vertex(program, self._last)
         self._last = point.beta
-        return self._optimum(program, point, is_unique(program, point))
+        return point, is_unique(program, point)
 
 
 class SparseSolver(_Solver):
@@ -85,15 +95,25 @@ class SparseSolver(_Solver):
         super().__init__(x, y / scale, transform * scale, np.zeros(x.shape[1]), constraints)
         self._normal = normal if constraints is None else NormalEquations(self._program.rows)
 
-    def solve(self, tau: float) -> Optimum:
-        program = self._at(tau)
+    def _optimize(self, program: Program) -> tuple[Point, bool | None]:
         with np.errstate(all="ignore"):  # a step that overflows ends the iteration
             point, proved = frisch_newton(program, self._normal)
         if not proved:
             from pyqrsel.solvers.constrained.vertex import optimal_vertex
 
             point = optimal_vertex(program, point.beta)
-        return self._optimum(program, point, None)
+        return point, None
+
+
+def _require_envelope(program: Program, point: Point, tau: float) -> None:
+    """A fit with no row beyond it stays optimal as τ moves on towards the nearer end."""
+    n, side = len(program.taus), 1.0 if tau > 0.5 else -1.0
+    beyond = side * (program.targets - program.rows @ point.beta)[:n]
+    if (beyond > ACCURACY * (abs(program.rows) @ np.abs(point.beta) + 1.0)[:n]).any():
+        raise InputError(
+            f"tau must be at least {SMALLEST_TAIL:g} from 0 and 1 here, since rows remain beyond "
+            "the fit at that level"
+        )
 
 
 def _simple_bounds(R: Any, r: Floats) -> tuple[Floats, Floats]:

@@ -24,7 +24,7 @@ KERNELS = {
         lambda t: special.ndtr(-t),
     ),
     "logistic": Kernel(lambda t: special.expit(t) * special.expit(-t), lambda t: special.expit(-t)),
-    "uniform": Kernel(lambda t: 0.5 * (t <= 1.0), lambda t: _inside(t) / 2),
+    "uniform": Kernel(lambda t: np.where(t <= 1.0, 0.5, 0.0), lambda t: _inside(t) / 2),
     "parabolic": Kernel(
         lambda t: 0.75 * _inside(t) * (1.0 + t), lambda t: _inside(t) ** 2 * (2.0 + t) / 4
     ),

@@ -30,7 +30,7 @@ class SmoothedSolver:
 
     def solve(self, tau: float) -> tuple[Floats, Floats, bool]:
         """The coefficients, the smoothed rank scores, and whether the optimum is unique."""
-        beta = np.linalg.solve(self._gram, (self._weights * np.clip(self._y, -10, 10)) @ self._x)
+        beta = linalg.lstsq(self._gram, (self._weights * np.clip(self._y, -10, 10)) @ self._x)[0]
         h = float(np.median(np.abs(self._y - self._x @ beta)))
         while h > 2.0 * self._h:
             beta, h = self._descend(beta, tau, h, _ROUGH), h / _SHRINK
@@ -56,7 +56,7 @@ class SmoothedSolver:
         return rows.T @ rows
 
     def _descend(self, beta: Floats, tau: float, h: float, tolerance: float) -> Floats:
-        # Updating the residuals, and not recomputing them, keeps the rounding of y out of the steps.
+        # Updating the residuals, not recomputing them, keeps the rounding of y out of the steps.
         scaled = (self._y - self._x @ beta) / h
         for _ in range(200 + 20 * len(beta)):
             descent, scale = self._gradient(scaled, tau)
@@ -64,7 +64,7 @@ class SmoothedSolver:
                 break
             hessian = self._cross_product(self._weights * self._kernel.density(np.abs(scaled)))
             # The ridge gives a direction where too few rows are near the fit to curve the loss.
-            ridge = 1e-10 * (np.trace(hessian) / np.trace(self._gram) or 1.0)
+            ridge = 1e-13 * (np.trace(hessian) / np.trace(self._gram) or 1.0)
             direction = linalg.lstsq(hessian + ridge * self._gram, descent)[0]
             change = self._x @ direction
             step = self._line_search(scaled, change, tau)
