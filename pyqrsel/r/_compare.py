@@ -38,20 +38,11 @@ def compare(fit: Any, session: Session | None = None) -> Comparison:
             return compare(fit, own)
     if getattr(fit, "method", None) == "scad":
         raise InputError("R's method='scad' is not SCAD, so there is nothing to compare with.")
-    if _has_a_penalty_per_level(fit):
-        raise InputError(
-            "This lasso fit simulated another lambda at each level. Compare one level at a time."
-        )
     source = f"live {describe_versions(session.versions('quantreg'))}"
     dsol = len(fit._problem.y) <= _LARGEST_DUAL_PATH
     comparisons = [judge(part, answer(session, *_call_behind(part), dsol)) for part in _parts(fit)]
     worst = max(comparisons, key=lambda comparison: list(Outcome).index(comparison.outcome))
     return replace(worst, source=source)
-
-
-def _has_a_penalty_per_level(fit: Any) -> bool:
-    lambda_ = np.asarray(getattr(fit, "lambda_", None))
-    return lambda_.ndim == 2 and bool((lambda_ != lambda_[:, :1]).any())
 
 
 def describe_versions(versions: Mapping[str, str]) -> str:
