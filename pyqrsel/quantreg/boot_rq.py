@@ -10,6 +10,7 @@ from pyqrsel._errors import InputError, RDifferenceWarning, warn
 from pyqrsel._parallel import check_jobs
 from pyqrsel._types import Floats, Ints
 from pyqrsel.design.arrays import as_matrix, as_vector
+from pyqrsel.design.foreign import to_pandas
 from pyqrsel.inference import bootstraps
 from pyqrsel.inference.mcmb import marginal_chain
 from pyqrsel.inference.r_stream import RRandom, as_count, as_stream
@@ -84,7 +85,7 @@ def boot_rq(
         The number of threads. The draws do not depend on it.
     """
     matrix = as_matrix(x)
-    names = tuple(map(str, x.columns)) if hasattr(x, "columns") else None
+    names = tuple(map(str, to_pandas(x).columns)) if hasattr(x, "columns") else None
     problem = LinearProblem(matrix, as_vector(y, "y", len(matrix)), names=names)
     if sum(hasattr(given, "iloc") for given in (x, y, cluster)) > 1:
         from pyqrsel.design.table import shared_index

@@ -8,6 +8,7 @@ import numpy as np
 from pyqrsel._errors import InputError
 from pyqrsel._types import Floats
 from pyqrsel.design.arrays import as_floats, as_matrix, as_vector
+from pyqrsel.design.foreign import to_pandas
 from pyqrsel.inference.r_stream import RRandom, as_count, as_stream
 
 
@@ -45,6 +46,7 @@ def augment(x: Any, y: Any, l1: Any) -> tuple[Floats, Floats]:
         The data, then the row +l1ⱼ·eⱼ for each penalized column j, then the rows −l1ⱼ·eⱼ. The new
         responses are 0.
     """
+    x = to_pandas(x)
     matrix = as_matrix(x)
     n, p = matrix.shape
     response = as_vector(y, "y", n)

@@ -10,6 +10,7 @@ from pyqrsel._errors import InputError
 from pyqrsel._types import Floats
 from pyqrsel.design import Design, from_arrays, from_formula
 from pyqrsel.design.arrays import as_floats
+from pyqrsel.design.foreign import to_pandas
 from pyqrsel.quantreg.levels import as_levels
 from pyqrsel.quantreg.problem import listing
 
@@ -25,7 +26,7 @@ def read_design(x: Any, y: Any, data: Any, weights: Any, also: Sequence[str] = (
         return from_arrays(x, y, weights, add_intercept=True)
     if y is not None and data is not None:
         raise InputError("a formula takes data, and no y")
-    data = y if data is None else data
+    data = to_pandas(y if data is None else data)
     added = "".join(f" + `{name}`" for name in also if data is not None and name in data)
     return from_formula(x + added, data, weights=weights)
 

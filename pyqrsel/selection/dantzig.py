@@ -141,7 +141,9 @@ def rq_dantzig(
         x, design, h, standardize, penalty_factor, max_size, folds, validation, seed, n_jobs,
         progress, name="h",
     )  # fmt: skip
-    setting = setting.in_noise_units() if standardize else setting  # ζ is in units of β
+    # ζ is in units of β. At a whole noise level, shrunken true coefficients stay penalized, and
+    # cross-validation then lets in noise in order to free them.
+    setting = setting.in_noise_units(0.5) if standardize else setting
     sample = setting.sample
     if initial_lambda is None:
         rates = pivot_rate(sample, np.column_stack([taus, taus]), setting.rng) * share(spread(taus))

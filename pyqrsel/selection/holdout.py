@@ -13,6 +13,7 @@ from pyqrsel._parallel import parallel_map
 from pyqrsel._types import Floats, Ints
 from pyqrsel.design import Design, from_formula
 from pyqrsel.design.arrays import as_vector
+from pyqrsel.design.foreign import to_pandas
 from pyqrsel.design.parser import parse_formula
 from pyqrsel.selection.sample import Sample, Scaling
 
@@ -64,6 +65,7 @@ def read_validation(
     validation: Any, formula: Any, design: Design, sample: Sample, scaling: Scaling
 ) -> Sample:
     """A validation sample in working units, from (x, y) or, with a formula, from a table."""
+    validation = to_pandas(validation)
     if isinstance(validation, tuple | list) and len(validation) == 2:
         newdata, response = validation
     elif isinstance(formula, str) and isinstance(validation, pd.DataFrame | dict):

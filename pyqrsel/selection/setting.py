@@ -69,12 +69,12 @@ class Setting:
     def folds(self) -> Ints:
         return read_folds(self._folds, self.design, self.rng)
 
-    def in_noise_units(self) -> "Setting":
+    def in_noise_units(self, multiple: float = 1.0) -> "Setting":
         """With the working response in units of its noise, for penalties that have a scale.
 
         The standard deviation of y grows with the signal, and would set that scale too high.
         """
-        unit = noise_level(self.sample)
+        unit = multiple * noise_level(self.sample)
 
         def rescaled(sample: Sample) -> Sample:
             return replace(sample, y=sample.y / unit)
