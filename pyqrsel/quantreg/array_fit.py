@@ -9,6 +9,7 @@ import numpy as np
 from pyqrsel._errors import InputError
 from pyqrsel._types import Floats
 from pyqrsel.design.arrays import as_floats, as_matrix
+from pyqrsel.design.foreign import to_pandas
 from pyqrsel.quantreg.problem import LinearProblem
 from pyqrsel.quantreg.sparse_design import as_sparse, is_sparse
 
@@ -71,7 +72,7 @@ def read_newdata(newdata: Any, problem: LinearProblem) -> Any:
     else:
         x = as_floats(newdata, "newdata")
         if names and hasattr(newdata, "columns"):
-            given = {str(label): j for j, label in enumerate(newdata.columns)}
+            given = {str(label): j for j, label in enumerate(to_pandas(newdata).columns)}
             if missing := [name for name in names if name not in given]:
                 raise InputError(f"newdata has no column {missing[0]!r}")
             x = x[:, [given[name] for name in names]]

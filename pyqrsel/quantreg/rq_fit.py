@@ -4,6 +4,7 @@ from typing import Any
 
 from pyqrsel._errors import InputError
 from pyqrsel.design.arrays import as_matrix, as_vector, as_weights
+from pyqrsel.design.foreign import to_pandas
 from pyqrsel.quantreg.levels import read_tau
 from pyqrsel.quantreg.methods import fit_levels, path_penalty
 from pyqrsel.quantreg.problem import LinearProblem
@@ -41,7 +42,12 @@ def rq_wfit(
 
 def array_problem(x: Any, y: Any, weights: Any) -> LinearProblem:
     """The checked arrays. Plain ones are not copied, and do without pandas."""
-    if hasattr(x, "iloc") or hasattr(y, "iloc") or hasattr(weights, "iloc"):
+    if (
+        hasattr(x, "columns")
+        or hasattr(x, "iloc")
+        or hasattr(y, "iloc")
+        or hasattr(weights, "iloc")
+    ):
         from pyqrsel.design import from_arrays
 
         design = from_arrays(x, y, weights)
@@ -61,7 +67,7 @@ def _sparse_problem(x: Any, y: Any, weights: Any, method: str) -> LinearProblem:
 
 def _names(x: Any, columns: tuple[str, ...]) -> tuple[str, ...] | None:
     """The columns, when they are x's own labels and not ones made up for it."""
-    return columns if tuple(map(str, getattr(x, "columns", ()))) == columns else None
+    return columns if tuple(map(str, getattr(to_pandas(x), "columns", ()))) == columns else None
 
 
 def rq_fit_br(x: Any, y: Any, tau: Any = 0.5) -> Any:

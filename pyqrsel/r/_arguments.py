@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pyqrsel._errors import InputError
+from pyqrsel.design.foreign import to_pandas
 
 
 def r_names(arguments: Mapping[str, Any]) -> dict[str, Any]:
@@ -25,8 +26,9 @@ def model(formula: str, data: Any, subset: Any, weights: Any, na_action: str) ->
     action = na_action.removeprefix("na.")
     if action not in ("omit", "exclude", "fail"):
         raise InputError(f'na_action must be "omit", "exclude" or "fail", not {na_action!r}.')
+    data = to_pandas(data)
     if not (data is None or isinstance(data, pd.DataFrame | Mapping)):
-        data = data.to_pandas() if hasattr(data, "to_pandas") else pd.DataFrame(data)
+        data = pd.DataFrame(data)
     return {
         "formula": formula,
         "data": data,
@@ -50,7 +52,7 @@ def check_path_method(method: str, method_args: Mapping[str, Any]) -> None:
 
 
 def _column(values: Any) -> pd.Series:
-    return pd.Series(values).reset_index(drop=True)
+    return pd.Series(to_pandas(values)).reset_index(drop=True)
 
 
 def _subset(subset: Any, data: Any) -> Any:
