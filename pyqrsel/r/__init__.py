@@ -12,6 +12,8 @@ from pyqrsel.r._errors import (
     RTimeoutError,
     RUnavailableError,
 )
+from pyqrsel.r._migrate import migrate
+from pyqrsel.r._migration import MigratedCall, Migration
 from pyqrsel.r._results import RFit, RPath, RSlim
 from pyqrsel.r._session import Session
 
@@ -19,6 +21,8 @@ __all__ = [
     "BridgeError",
     "Check",
     "Comparison",
+    "MigratedCall",
+    "Migration",
     "Outcome",
     "RCrashError",
     "REvaluationError",
@@ -29,4 +33,5 @@ __all__ = [
     "RUnavailableError",
     "Session",
     "compare",
+    "migrate",
 ]

@@ -19,6 +19,7 @@ import time
 from typing import IO, Any, NoReturn
 
 GREETING = b"pyqrsel worker\n"
+R_FILES = ("_values.R", "_serve.R", "_calls.R", "_routines.R", "_describe.R", "_capture.R")
 
 
 def take_channel() -> tuple[IO[bytes], IO[bytes]]:
@@ -115,7 +116,7 @@ def main(scratch: str) -> None:
     try:
         r = start_r()
         bridge = r.baseenv["new.env"](parent=r.baseenv["getNamespace"]("stats"))
-        for name in ("_values.R", "_serve.R", "_calls.R", "_routines.R"):
+        for name in R_FILES:
             r.baseenv["sys.source"](os.path.join(os.path.dirname(__file__), name), bridge)
     except Exception as error:
         reply((what_is_missing(), f"{type(error).__name__}: {error}"))

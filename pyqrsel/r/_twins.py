@@ -1,0 +1,36 @@
+"""What stands in pyqrsel for each of quantreg's functions."""
+
+import pyqrsel
+
+_FIT_CLASSES = ("rq", "rqs", "rq.process", "rqlist")
+_METHODS = {
+    "summary": "fit.summary()",
+    "predict": "fit.predict()",
+    "plot": "fit.plot()",
+    "plot.summary": "fit.summary().plot()",
+    "anova": "qr.anova()",
+    "logLik": "fit.logLik()",
+    "AIC": "fit.AIC()",
+    "extractAIC": "fit.AIC()",
+}
+_RENAMED = {
+    "LassoLambdaHat": "qr.lasso_lambda_hat()",
+    "rq.fit.scad": 'qr.rq_fit(method="scad")',
+    "rqs.fit": "qr.rq_fit(), for each response",
+    "rq.test.rank": 'qr.anova(test="rank")',
+    "rq.test.anowar": 'qr.anova(test="anowar")',
+    **{
+        f"boot.rq.{name}": f'qr.boot_rq(bsmethod="{name}")'
+        for name in ("xy", "wxy", "pxy", "pwxy", "pwy", "mcmb")
+    },
+}
+
+
+def python_twin(name: str) -> str | None:
+    """The Python call for a function or S3 method of quantreg, or None if there is none."""
+    for generic, twin in _METHODS.items():
+        if name.removeprefix(f"{generic}.") in _FIT_CLASSES:
+            return twin
+    if (ours := name.replace(".", "_")) in pyqrsel.__all__:
+        return f"qr.{ours}()"
+    return _RENAMED.get(name)
