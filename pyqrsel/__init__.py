@@ -39,6 +39,7 @@ _HOMES = {
     "boot_rq": "quantreg.boot_rq",
     "lasso_lambda_hat": "quantreg.penalty",
     "ranks": "quantreg.ranks",
+    "read_table": "files.read",
     "rearrange": "quantreg.step_functions",
     "rq": "quantreg.rq",
     "rq_dantzig": "selection.dantzig",
@@ -91,6 +92,7 @@ __all__ = [
     "boot_rq",
     "lasso_lambda_hat",
     "ranks",
+    "read_table",
     "rearrange",
     "rq",
     "rq_dantzig",
@@ -120,6 +122,7 @@ __all__ = [
 if TYPE_CHECKING:
     from pyqrsel import datasets as datasets
     from pyqrsel import r as r
+    from pyqrsel.files.read import read_table
     from pyqrsel.inference.adaptive_kernel import akj
     from pyqrsel.inference.r_stream import RRandom
     from pyqrsel.quantreg.anova import anova

@@ -1,0 +1,112 @@
+"""From bytes to text: by the byte-order mark, as UTF-8, or in a code page that is beyond doubt."""
+
+import codecs
+import re
+import unicodedata
+from itertools import pairwise
+
+from pyqrsel._errors import InputError
+
+# UTF-32 comes first, because its little-endian mark starts with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_LATIN_PAGES = ("cp1252", "cp1250", "cp1254")
+_OTHER_PAGES = ("cp1251", "mac_roman", "cp850", "cp932", "gbk")
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_FOREIGN_WORD = re.compile(rb"(?<![A-Za-z])[A-Za-z]*+[\x80-\xff][A-Za-z\x80-\xff]*")
+
+
+def decode(content: bytes, encoding: str | None) -> str:
+    """The text, with every line ending as a newline."""
+    encoding = _marked(content) or encoding or _unmarked(content)
+    try:
+        text = content.decode(encoding)
+    except LookupError:
+        raise InputError(f"encoding={encoding!r} is not known; try 'utf-8' or 'cp1252'") from None
+    except UnicodeDecodeError as error:
+        line = content[: error.start].decode(encoding, "replace").count("\n") + 1
+        raise InputError(f"line {line} is not valid {encoding}") from None
+    # DOS programs end a file with Ctrl-Z, and joined files have marks in the middle.
+    text = re.sub(r"\r+\n?", "\n", re.sub(r"\r\r(?!\n)", "\n\n", text)).replace("\ufeff", "")
+    text = text.rstrip("\x1a\x00")
+    if control := _CONTROL.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise InputError(f"line {line} has the control character {control[0]!r}, so is not text")
+    return text
+
+
+def _marked(content: bytes) -> str | None:
+    return next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None)
+
+
+def _unmarked(content: bytes) -> str:
+    head = content[:4096].rstrip(b"\0")
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    # Digits and separators have a zero byte in UTF-16, always on the same side.
+    if max(even, odd) > len(head) / 8 and min(even, odd) <= max(even, odd) / 10:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if _CONTROL.search(head.decode("latin-1")):
+        raise InputError(
+            "the file is binary, and not in a format that can be read: delimited text, xlsx, "
+            "Parquet, Stata, .rds or .RData"
+        )
+    return "utf-8" if _reading(content, "utf-8") is not None else _code_page(content)
+
+
+def _code_page(content: bytes) -> str:
+    """Windows-1252, if it gives Latin words and no other Latin code page gives different ones."""
+    words = list(dict.fromkeys(_FOREIGN_WORD.findall(content)))
+    if any(_reading(word, "utf-8") for word in words):
+        # Valid UTF-8 rarely arises by chance, so the file probably mixes two encodings.
+        raise _doubt(content, next(word for word in words if not _reading(word, "utf-8")))
+    rivals = [page for page in _LATIN_PAGES[1:] if all(_is_latin(w, page) for w in words)]
+    for word in words:
+        differs = any(_reading(word, page) != _reading(word, "cp1252") for page in rivals)
+        if differs or not _is_latin(word, "cp1252"):
+            raise _doubt(content, word)
+    return "cp1252"
+
+
+def _doubt(content: bytes, word: bytes) -> InputError:
+    line = len(content[: content.index(word) + 1].splitlines())
+    pages = _LATIN_PAGES if _is_latin(word, "cp1252") else _LATIN_PAGES + _OTHER_PAGES
+    readings: dict[str, str] = {}
+    for page in pages:
+        if reading := _reading(word, page):
+            readings.setdefault(reading[:30], page)
+    choices = ", ".join(f"{reading!r} with encoding={page!r}" for reading, page in readings.items())
+    return InputError(
+        f"line {line} is not UTF-8, and its code page is in doubt: it has {choices}. "
+        "Give the encoding, or save the file as UTF-8"
+    )
+
+
+def _reading(content: bytes, encoding: str) -> str | None:
+    try:
+        return content.decode(encoding)
+    except UnicodeDecodeError:
+        return None
+
+
+def _is_latin(word: bytes, page: str) -> bool:
+    """Whether the word is one that a language in Latin letters might have.
+
+    Other scripts come out as runs of accented letters, and the Mac and DOS code pages as signs
+    and capitals in the middle of words.
+    """
+    text = _reading(word, page)
+    if text is None or re.search(r"[^\W\x00-\x7f]{3}|^[^\W\x00-\x7f]{2}$|[ƒ‚†‡ˆ˜¤¦¨¯¸˛ˇ˘˙˝]", text):
+        return False
+    if any(a.islower() and b.isupper() and not b.isascii() for a, b in pairwise(text)):
+        return False
+    if re.match(r"[A-Z][ŠŽŸŒšž][a-z]", text):
+        return False
+    shape = "".join(
+        "a" if unicodedata.category(c).startswith("L") or c in "’´–—·°×\xa0" else "?" for c in text
+    )
+    return re.search(r"a\?+a", shape) is None

@@ -1,0 +1,16 @@
+"""The spellings of a missing value. Fewer are safe among words than among numbers."""
+
+ANYWHERE = frozenset(
+    {"", "NA", "N/A", "n/a", "#N/A", "#NA", "<NA>", "NaN", "nan", "NULL", "null", "\\N", "."}
+)
+DASHES = frozenset({"-", "--", "–", "—"})
+
+QUOTED_NA = "\0NA"
+"""Stands for "NA" in quotes, in a file that quotes only text. No decoded text has a NUL."""
+
+# Each of these is a fair name for a level. "none" is left out, because it may be a count of zero.
+AMONG_NUMBERS = (
+    DASHES
+    | {"None", "NaT", "?", "..", "...", "n.a.", "N.A.", "na", "Na", "NAN", "N/a", "Null", "#NV"}
+    | {"missing", "Missing", "MISSING", QUOTED_NA}
+)
