@@ -4,6 +4,7 @@ Float64 input is returned as it is, in its own memory layout, so callers must no
 result. Rows and columns in messages count from 0.
 """
 
+import math
 import sys
 from decimal import Decimal
 from numbers import Real
@@ -27,9 +28,7 @@ def as_matrix(x: object, name: str = "x", *, allow_missing: bool = False) -> Flo
         raise InputError(f"{name} must have 1 or 2 dimensions, not {matrix.ndim}")
     if matrix.size == 0:
         raise InputError(f"{name} has no {'rows' if len(matrix) == 0 else 'columns'}")
-    usable = ~np.isinf(matrix) if allow_missing else np.isfinite(matrix)
-    if not usable.all():
-        raise _not_finite(x, name, matrix, usable)
+    _require_usable(x, name, matrix, allow_missing)
     return matrix
 
 
@@ -44,10 +43,17 @@ def as_vector(v: object, name: str, length: int, *, allow_missing: bool = False)
         raise InputError(f"{name} has length {len(vector)}, but {length} values are needed")
     if length == 0:
         raise InputError(f"{name} has no rows")
-    usable = ~np.isinf(vector) if allow_missing else np.isfinite(vector)
-    if not usable.all():
-        raise _not_finite(v, name, vector, usable)
+    _require_usable(v, name, vector, allow_missing)
     return vector
+
+
+def _require_usable(source: object, name: str, array: Floats, allow_missing: bool) -> None:
+    # A finite sum of squares proves every entry finite, in one pass and with no array of flags.
+    if array.flags.forc and math.isfinite(np.vdot(flat := array.ravel("K"), flat)):
+        return
+    usable = ~np.isinf(array) if allow_missing else np.isfinite(array)
+    if not usable.all():
+        raise _not_finite(source, name, array, usable)
 
 
 def as_weights(w: object, n: int) -> Floats | None:

@@ -140,7 +140,7 @@ def _rank(
     density = None
     if not iid:
         level = Level(small, refit(small, [tau])[:, 0], tau)
-        density = level._local_density(level.residuals(), bandwidth_rq(tau, len(y)), 1 / 2)
+        density = level.local_density(level.residuals(), bandwidth_rq(tau, len(y)), 1 / 2)
     return rank_statistic(x0, added, dual_at(x0, y, tau) - (1.0 - tau), score.variance, density)
 
 

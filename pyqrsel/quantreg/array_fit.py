@@ -31,6 +31,8 @@ class ArrayFit:
         False when other coefficients are optimal too, at any of the levels. None for a sparse
         design, where it is not decided.
     method : str
+    ci : (p, 3) or None
+        With `ci=True`, the estimates and their rank intervals; (p, 5) with `interp=False`.
     lambda_ : (p,) or None
         The penalty of each column, for `method="lasso"`.
     """
@@ -44,6 +46,7 @@ class ArrayFit:
     unique: bool | None
     method: str
     lambda_: Floats | None = None
+    ci: Floats | None = None
     _problem: LinearProblem
     _call: None = field(default=None, init=False)
 
@@ -87,7 +90,7 @@ def stack(fits: Sequence[ArrayFit]) -> ArrayFit:
     """Fits at single levels as one fit at several."""
 
     def along_levels(name: str) -> Floats:
-        return np.stack([getattr(fit, name) for fit in fits], axis=-1)
+        return np.moveaxis(np.array([getattr(fit, name) for fit in fits]), 0, -1)
 
     return ArrayFit(
         coefficients=along_levels("coefficients"),
@@ -99,5 +102,6 @@ def stack(fits: Sequence[ArrayFit]) -> ArrayFit:
         unique=None if fits[0].unique is None else all(fit.unique for fit in fits),
         method=fits[0].method,
         lambda_=None if fits[0].lambda_ is None else along_levels("lambda_"),
+        ci=None if fits[0].ci is None else along_levels("ci"),
         _problem=fits[0]._problem,
     )

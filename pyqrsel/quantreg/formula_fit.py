@@ -42,6 +42,8 @@ class RqFit:
     unique : bool or None
         False when other coefficients are optimal too, at any of the levels; None if not known.
     method : str
+    ci : array or None
+        With `ci=True`, as in `ArrayFit`; `summary` gives the same intervals with labels.
     lambda_ : Series or None
         The penalty of each column, for `method="lasso"`.
     params, bse, pvalues : Series
@@ -51,7 +53,7 @@ class RqFit:
     def __init__(self, fit: ArrayFit, design: Design, heading: str, call: Call | None) -> None:
         self._fit, self._design, self._problem = fit, design, fit._problem
         self._call, self._heading = call, heading
-        self.method = fit.method
+        self.method, self.ci = fit.method, fit.ci
         self.tau, self.rho, self.unique = fit.tau, fit.rho, fit.unique
         self.coefficients = labelled(fit.coefficients, design.columns, fit.tau)
         self.lambda_ = (
@@ -146,12 +148,12 @@ class RqFit:
                 "interval='confidence'"
             )
         fits = predictions(self._design, newdata, self._fit.coefficients, self.tau, rearrange)
-        if stepfun:
+        if stepfun or type == "fhat":
             return from_levels(fits, self.tau, type or "Qhat")
         if type not in (None, "none", "Qhat"):
             raise InputError(
                 f"type={type!r} does nothing alone: 'percentile' and 'direct' need "
-                "interval='confidence', and 'Fhat' and 'fhat' need stepfun=True"
+                "interval='confidence', and 'Fhat' needs stepfun=True"
             )
         return fits
 

@@ -25,6 +25,8 @@ def rq(
     method: str = "br",
     model: bool = True,
     contrasts: Any = None,
+    *,
+    n_jobs: int | None = None,
     **method_args: Any,
 ) -> Any:
     """Quantile regression, as quantreg's `rq`.
@@ -55,6 +57,8 @@ def rq(
         Whether the result keeps `data`. Without it `r.compare` checks the fit but not the design.
     contrasts
         For a factor's name, "contr.sum" and the like, or a matrix.
+    n_jobs
+        Workers for many levels, or for levels of a large problem. It does not change the result.
 
     Returns
     -------
@@ -73,5 +77,5 @@ def rq(
     if levels is None:
         l1 = path_penalty(problem, method, method_args)
         return trace(design, (0.0, 1.0), l1, call if model else None)
-    fit = fit_levels(problem, levels, method, method_args)
+    fit = fit_levels(problem, levels, method, method_args, n_jobs)
     return RqFit(fit, design, call.describe(levels), call if model else None)

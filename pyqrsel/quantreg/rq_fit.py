@@ -23,7 +23,14 @@ def rq_fit(x: Any, y: Any, tau: Any = 0.5, method: str = "br", **method_args: An
 
 
 def rq_wfit(
-    x: Any, y: Any, tau: Any = 0.5, weights: Any = None, method: str = "br", **method_args: Any
+    x: Any,
+    y: Any,
+    tau: Any = 0.5,
+    weights: Any = None,
+    method: str = "br",
+    *,
+    n_jobs: int | None = None,
+    **method_args: Any,
 ) -> Any:
     """`rq_fit` with non-negative row weights: it minimises Σ weights·ρτ(y − xβ)."""
     levels = read_tau(tau)
@@ -37,7 +44,7 @@ def rq_wfit(
 
         l1 = path_penalty(problem, method, method_args)
         return trace(from_arrays(x, y, weights), (0.0, 1.0), l1)
-    return fit_levels(problem, levels, method, method_args)
+    return fit_levels(problem, levels, method, method_args, n_jobs)
 
 
 def array_problem(x: Any, y: Any, weights: Any) -> LinearProblem:
@@ -70,9 +77,18 @@ def _names(x: Any, columns: tuple[str, ...]) -> tuple[str, ...] | None:
     return columns if tuple(map(str, getattr(to_pandas(x), "columns", ()))) == columns else None
 
 
-def rq_fit_br(x: Any, y: Any, tau: Any = 0.5) -> Any:
-    """`rq_fit` with `method="br"`."""
-    return rq_fit(x, y, tau)
+def rq_fit_br(
+    x: Any,
+    y: Any,
+    tau: Any = 0.5,
+    alpha: float = 0.1,
+    ci: bool = False,
+    iid: bool = True,
+    interp: bool = True,
+    tcrit: bool = True,
+) -> Any:
+    """`rq_fit` with `method="br"`. With `ci`, the result's `ci` holds the rank intervals."""
+    return rq_fit(x, y, tau, alpha=alpha, ci=ci, iid=iid, interp=interp, tcrit=tcrit)
 
 
 def rq_fit_lasso(x: Any, y: Any, tau: Any = 0.5, lambda_: Any = None, *, seed: Any = None) -> Any:

@@ -92,14 +92,14 @@ class Level:
             return iid_covariance(x, self.tau, self._sparsity(residuals, bandwidth))
         if se == "ker":
             return sandwich(x, self.tau, density.kernel_density(residuals, self.tau, bandwidth))
-        return sandwich(x, self.tau, self._local_density(residuals, bandwidth, 1 / 2))
+        return sandwich(x, self.tau, self.local_density(residuals, bandwidth, 1 / 2))
 
     def rank_intervals(self, alpha: float, iid: bool, tcrit: bool) -> RankIntervals:
         """The coefficients must be an exact optimum."""
         x, y, residuals = self.problem.x, self.problem.y, self.residuals()
         alpha, tcrit, weights = as_fraction(alpha, "alpha"), as_flag(tcrit, "tcrit"), None
         if not as_flag(iid, "iid"):
-            weights = self._local_density(residuals, bandwidth_rq(self.tau, len(x)), 2 / 3)
+            weights = self.local_density(residuals, bandwidth_rq(self.tau, len(x)), 2 / 3)
             # The weights only define a projection, which rows of density zero may leave open.
             weights = np.maximum(weights, 1e-11 * weights.max())
         return invert_rank_test(x, y, self.coefficients, self.tau, alpha, tcrit, weights)
@@ -117,7 +117,7 @@ class Level:
             )
         return slope
 
-    def _local_density(self, residuals: Floats, bandwidth: float, power: float) -> Floats:
+    def local_density(self, residuals: Floats, bandwidth: float, power: float) -> Floats:
         h = density.narrowed(bandwidth, self.tau)
         low, high = refit(self.problem, [self.tau - h, self.tau + h], self.method).T
         values = density.quotient_density(self.problem.x, low, high, h, residuals, power)
@@ -143,8 +143,7 @@ def rank_table(coefficients: Floats, intervals: RankIntervals, interp: bool) -> 
 
 
 def rank_intervals(
-    x: Floats,
-    y: Floats,
+    problem: LinearProblem,
     coefficients: Floats,
     tau: float,
     alpha: float = 0.1,
@@ -152,9 +151,9 @@ def rank_intervals(
     interp: bool = True,
     tcrit: bool = True,
 ) -> Floats:
-    """R's `rq.fit.br(ci = TRUE)$coefficients`, from validated arrays and their exact fit.
+    """R's `rq.fit.br(ci = TRUE)$coefficients`, from a problem and its exact fit.
 
     The columns are the estimate and the two ends; without `interp`, the two steps around each end.
     """
-    level = Level(LinearProblem(x, y), coefficients, tau)
+    level = Level(problem, coefficients, tau)
     return rank_table(coefficients, level.rank_intervals(alpha, iid, tcrit), interp)

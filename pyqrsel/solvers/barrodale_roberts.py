@@ -14,36 +14,64 @@ import numpy as np
 from pyqrsel._types import Bools, Floats, Ints
 from pyqrsel.solvers.jit import strict_kernel
 
-_TOLERANCE = float(np.finfo(np.float64).eps) ** (2 / 3)
+TOLERANCE = float(np.finfo(np.float64).eps) ** (2 / 3)
 #: Beyond this R's own simplex takes too long to have an answer worth matching.
-_MOST_ROWS = 100_000
+MOST_ROWS = 100_000
+
+
+class Tableau:
+    """A line is one residual, signed to be non-negative, in terms of the p variables at zero.
+
+    Its last entry is its value, and the last line holds the marginal gains. `lines` and `slots`
+    label the lines and those variables: ±(1 + row) for a part of a residual, 0 for a coefficient.
+    """
+
+    def __init__(self, x: Floats, y: Floats, tau: float) -> None:
+        n, p = x.shape
+        signs = np.where(y < 0.0, -1.0, 1.0)
+        self._table = table = np.zeros((n + 1, p + 1))
+        table[:n, :p], table[:n, p] = x * signs[:, None], y * signs
+        self.lines, self.slots = np.arange(1, n + 1) * signs.astype(np.int64), np.zeros(p, np.int64)
+        self.gains, self._steps = table[n, :p], 0
+        self.gains[:] = _gains(table, self.lines, tau)
+        self._line_of, self._direction = np.zeros(p, np.int64), np.zeros(p)
+
+    def optimize(self) -> bool:
+        """Pivot until no gain is left; False if rounding defeats the rule."""
+        table, lines, slots = self._table, self.lines, self.slots
+        for _ in range(1000 + 20 * len(lines)):
+            entered, before = min(self._steps, len(slots)), self.gains.copy()
+            if (slot := _steepest(table, slots, entered)) < 0:
+                return True
+            if (line := _line_search(table, lines, slot, entered)) < 0:
+                break
+            if entered < len(slots):
+                self._line_of[slot] = entered
+                self._direction[slot] = -1.0 if before[slot] < 0.0 else 1.0
+            _exchange(table, lines, slots, line, slot, entered)
+            self._steps += 1
+        return False
+
+    def coefficients(self) -> Floats:
+        return self._table[self._line_of, -1] * self._direction
+
+    def above(self) -> Bools:
+        flags = np.zeros(len(self.lines), np.bool_)
+        flags[self.lines[self.lines > 0] - 1] = True
+        return flags
+
+    def gains_in_tau(self) -> tuple[Floats, Floats]:
+        """(constant, slope): at a vertex the gains are linear in τ."""
+        table, lines = self._table[len(self.slots) :], self.lines[len(self.slots) :]
+        constant = _gains(table, lines, 0.0) - 2.0 * (self.slots < 0)
+        return constant, _gains(table, lines, 1.0) - 2.0 * (self.slots > 0) - constant
 
 
 def preferred_vertex(x: Floats, y: Floats, tau: float) -> tuple[Ints, Bools] | None:
-    """(interpolated rows, which rows are above the fit), or None if rounding defeats the rule."""
-    n, p = x.shape
-    if n > _MOST_ROWS:
+    """(interpolated rows, which rows are above the fit), or None if the rule gives no answer."""
+    if len(y) > MOST_ROWS or not (tableau := Tableau(x, y, tau)).optimize():
         return None
-    signs = np.where(y < 0.0, -1.0, 1.0)
-    # A line of the tableau is one residual, signed to be non-negative, in terms of the p
-    # variables at zero. Its last entry is the value; the last line is the marginal gain.
-    tableau = np.zeros((n + 1, p + 1))
-    tableau[:n, :p], tableau[:n, p] = x * signs[:, None], y * signs
-    # Labels are ±(1 + row) for the two parts of a residual, and 0 for a coefficient.
-    lines, slots = np.arange(1, n + 1) * signs.astype(np.int64), np.zeros(p, np.int64)
-    tableau[n, :p] = _gains(tableau, lines, tau)
-    for step in range(1000 + 20 * n):
-        entered = min(step, p)
-        slot = _steepest(tableau, slots, entered)
-        if slot < 0:
-            above = np.zeros(n, np.bool_)
-            above[lines[lines > 0] - 1] = True
-            return np.abs(slots) - 1, above
-        line = _line_search(tableau, lines, slot, entered)
-        if line < 0:
-            break
-        _exchange(tableau, lines, slots, line, slot, entered)
-    return None
+    return np.abs(tableau.slots) - 1, tableau.above()
 
 
 @strict_kernel
@@ -64,7 +92,7 @@ def _gains(tableau: Floats, lines: Ints, tau: float) -> Floats:
 def _steepest(tableau: Floats, slots: Ints, entered: int) -> int:
     """The first slot of largest gain, turned to face downhill; -1 at the optimum."""
     gains, first_stage = tableau[-1], entered < len(slots)
-    slot, best = -1, -1.0 if first_stage else _TOLERANCE
+    slot, best = -1, -1.0 if first_stage else TOLERANCE
     for j in range(len(slots)):
         if first_stage and slots[j] != 0:
             continue
@@ -86,14 +114,14 @@ def _line_search(tableau: Floats, lines: Ints, slot: int, entered: int) -> int:
     Of equal steps the first in the list of candidates is taken, and the last fills its place.
     """
     gains, p = tableau[-1], tableau.shape[1] - 1
-    listed = [i for i in range(entered, len(lines)) if tableau[i, slot] > _TOLERANCE]
+    listed = [i for i in range(entered, len(lines)) if tableau[i, slot] > TOLERANCE]
     heap = [(tableau[i, p] / tableau[i, slot], place, i) for place, i in enumerate(listed)]
     heapq.heapify(heap)
     while listed:
         _, place, line = heapq.heappop(heap)
         if place >= len(listed) or listed[place] != line:
             continue
-        if gains[slot] - 2.0 * tableau[line, slot] <= _TOLERANCE:
+        if gains[slot] - 2.0 * tableau[line, slot] <= TOLERANCE:
             return line
         last = listed.pop()
         if last != line:

@@ -20,7 +20,7 @@ from pyqrsel.solvers.vectors import dot
 def quick_solve(x: Floats, y: Floats, tau: float) -> Solution | None:
     """The optimum if it is certainly unique, or None."""
     n, p = x.shape
-    if not p <= n <= 1000 or p > 16:
+    if not (p <= n <= 1000 and p <= 16 and isinstance(x, np.ndarray)):
         return None
     beta, dual = np.empty(p), np.empty(n)
     over, under = _solve(np.array(x.T, order="C"), np.array(y), tau, FIRST_SHADOWS, beta, dual)

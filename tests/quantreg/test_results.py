@@ -143,3 +143,19 @@ def test_the_callers_arrays_are_never_written_to(frame, order, columns):
     qr.rq_path(x, y, l1=l1, weights=weights)
     for array, copy in zip((x, y, weights, l1), copies, strict=True):
         assert np.array_equal(array, copy)
+
+
+def test_many_levels_are_the_same_for_any_number_of_workers(frame):
+    taus = np.linspace(0.011, 0.987, 60)
+    alone, shared = (qr.rq("y ~ x", taus, frame, n_jobs=jobs).coefficients for jobs in (1, 2))
+    assert alone.equals(shared)
+    assert_allclose(alone, qr.rq("y ~ x", -1, frame).coef(taus))
+
+
+def test_ci_gives_rs_rank_intervals():
+    engel = qr.datasets.engel()
+    fit = qr.rq_fit_br(np.column_stack([np.ones(235), engel.income]), engel.foodexp, ci=True)
+    # summary(rq(foodexp ~ income, data = engel))
+    assert_allclose(
+        fit.ci, [[81.48225, 53.25915, 114.01156], [0.56018, 0.48702, 0.60199]], atol=1e-5
+    )

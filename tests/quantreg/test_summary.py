@@ -9,7 +9,6 @@ import pytest
 from scipy import optimize, stats
 
 import pyqrsel as qr
-from pyqrsel.quantreg.standard_errors import rank_intervals
 
 ENGEL = qr.datasets.engel()
 FORMULA = "foodexp ~ income"
@@ -45,7 +44,7 @@ def test_on_tied_data_the_rank_test_starts_to_reject_at_the_outer_steps(seed):
     rng, tau = np.random.default_rng(seed), (0.5, 0.3)[seed % 2]
     x = np.column_stack([np.ones(60), rng.integers(0, 2, 60), rng.integers(0, 6, 60)])
     y = x.sum(axis=1) + rng.integers(-6, 7, 60)
-    table = rank_intervals(x, y, qr.rq_fit(x, y, tau).coefficients, tau, interp=False)
+    table = qr.rq_fit_br(x, y, tau, ci=True, interp=False).ci
     cutoff = stats.t.ppf(0.95, 57)
     for j, (estimate, low, *_, high) in enumerate(table):
         for end, sign in ((low, -1), (high, 1)):

@@ -60,7 +60,7 @@ def test_a_memory_map_is_not_copied(tmp_path):
     fit = qr.rq_fit(np.load(tmp_path / "x.npy", mmap_mode="r"), y, 0.3)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 0.75 * x.nbytes
+    assert peak < 0.6 * x.nbytes
     assert_allclose(x.T @ (fit.dual - 0.7), 0, atol=1e-6)
     assert_allclose(
         fit.dual[np.abs(fit.residuals) > 1e-9], fit.residuals[np.abs(fit.residuals) > 1e-9] > 0

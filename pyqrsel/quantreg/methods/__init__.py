@@ -4,9 +4,13 @@ import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import chain
 from typing import Any
 
+import numpy as np
+
 from pyqrsel._errors import InputError, NonUniqueWarning, warn
+from pyqrsel._parallel import parallel_map
 from pyqrsel._types import Floats
 from pyqrsel.quantreg.array_fit import ArrayFit, stack
 from pyqrsel.quantreg.methods.constrained import fit_fnc, fit_sfn, fit_sfnc
@@ -63,14 +67,34 @@ def own_arguments(method: str, arguments: Mapping[str, Any]) -> Mapping[str, Any
 
 
 def fit_levels(
-    problem: LinearProblem, tau: float | Floats, method: str, arguments: Mapping[str, Any]
+    problem: LinearProblem,
+    tau: float | Floats,
+    method: str,
+    arguments: Mapping[str, Any],
+    n_jobs: int | None = None,
 ) -> ArrayFit:
     own = own_arguments(method, arguments)
-    fits = _METHODS[method].fit(problem, [tau] if isinstance(tau, float) else tau.tolist(), **own)
+    if isinstance(tau, float):
+        fits = _METHODS[method].fit(problem, [tau], **own)
+    else:
+        # The lasso's default λ takes its draws from one stream, level after level.
+        runs = [tau.tolist()] if method == "lasso" else _runs(tau, len(problem.y))
+        job = partial(_METHODS[method].fit, problem, **own)
+        fits = list(chain.from_iterable(parallel_map(job, runs, n_jobs)))
     if tied := [f"{fit.tau:g}" for fit in fits if fit.unique is False]:
         message = f"the solution at tau = {', '.join(tied)} is not unique: others fit equally well"
         warn(message, NonUniqueWarning)
     return fits[0] if isinstance(tau, float) else stack(fits)
+
+
+def _runs(taus: Floats, n: int) -> list[list[float]]:
+    """The levels that share a warm solver. They do not depend on the number of workers."""
+    apart = np.flatnonzero(np.diff(taus) > 0.06) + 1 if n > 20_000 else []
+    return [
+        part[first : first + 25].tolist()
+        for part in np.split(taus, apart)
+        for first in range(0, len(part), 25)
+    ]
 
 
 def path_penalty(

@@ -1,40 +1,63 @@
 """The methods that return the simplex's optimum, and the result that all methods build."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from pyqrsel._types import Floats
 from pyqrsel.quantreg.array_fit import ArrayFit
 from pyqrsel.quantreg.problem import LinearProblem
-from pyqrsel.solvers.barrodale_roberts import preferred_vertex
+from pyqrsel.solvers.barrodale_roberts import MOST_ROWS, preferred_vertex
+from pyqrsel.solvers.dispatch import Solver
 from pyqrsel.solvers.loss import check_loss
-from pyqrsel.solvers.simplex import Simplex, Solution
+from pyqrsel.solvers.quick import quick_solve
+from pyqrsel.solvers.simplex import Solution
+from pyqrsel.solvers.wide import WideSimplex
 
 
 def fit_exact(method: str, problem: LinearProblem, taus: Sequence[float]) -> list[ArrayFit]:
-    """Any optimal vertex. R's interior points end between tied ones, so there is none to prefer."""
-    simplex = problem.simplex()
-    return [
-        vertex_result(problem, tau, simplex.solve(tau), simplex.is_unique(), method) for tau in taus
-    ]
-
-
-def fit_br(problem: LinearProblem, taus: Sequence[float]) -> list[ArrayFit]:
+    """Any optimal vertex, or R's for "br". R's interior points end between tied ones."""
+    if len(taus) == 1 and problem.weights is None:
+        solution = quick_solve(problem.x, problem.y, taus[0])
+        if solution is not None:
+            return [vertex_result(problem, taus[0], solution, True, method)]
     simplex, fits = problem.simplex(), []
     for tau in taus:
         solution, unique = simplex.solve(tau), simplex.is_unique()
-        if not unique and isinstance(simplex, Simplex):
+        if not unique and method == "br" and len(problem.y) <= MOST_ROWS:
             solution = _as_in_r(problem, simplex, tau) or solution
-        fits.append(vertex_result(problem, tau, solution, unique, "br"))
+        fits.append(vertex_result(problem, tau, solution, unique, method))
     return fits
 
 
-def _as_in_r(problem: LinearProblem, simplex: Simplex, tau: float) -> Solution | None:
+def fit_br(
+    problem: LinearProblem,
+    taus: Sequence[float],
+    alpha: float = 0.1,
+    ci: bool = False,
+    iid: bool = True,
+    interp: bool = True,
+    tcrit: bool = True,
+) -> list[ArrayFit]:
+    fits = fit_exact("br", problem, taus)
+    if not ci:
+        return fits
+    from pyqrsel.quantreg.standard_errors import rank_intervals  # it refits through this module
+
+    return [
+        replace(
+            fit, ci=rank_intervals(problem, fit.coefficients, fit.tau, alpha, iid, interp, tcrit)
+        )
+        for fit in fits
+    ]
+
+
+def _as_in_r(problem: LinearProblem, simplex: Solver, tau: float) -> Solution | None:
     """Of several optima, the one on which R's pivoting rule ends."""
     x, y, weights = problem.x, problem.y, problem.weights
     if weights is not None:
         x, y = x * weights[:, None], y * weights
     vertex = preferred_vertex(x, y, tau)
-    if vertex is None:
+    if vertex is None or isinstance(simplex, WideSimplex):
         return None
     simplex.start_from(*vertex)
     return simplex.solve(tau)
