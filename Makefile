@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test parity venv
+.PHONY: demo test parity wheel-check venv
 
 demo: venv
 	$(BIN)/python examples/demo.py
@@ -14,6 +14,10 @@ test: venv
 
 parity: venv
 	$(BIN)/python -m parity
+
+# WHEEL_SOURCE=git+file:///... installs from that URL in place of a wheel built here.
+wheel-check:
+	$(PYTHON) scripts/check_wheel.py $(WHEEL_SOURCE)
 
 # Always run: the script returns at once unless pyproject.toml or the installed R has changed.
 venv:

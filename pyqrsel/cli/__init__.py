@@ -1,0 +1,16 @@
+"""The `pyqrsel` command; docs/command-line.md is its manual.
+
+Help must not wait for numpy, pandas or numba, so `app`, `flags` and `console` import none of them.
+"""
+
+from collections.abc import Sequence
+
+from pyqrsel.cli import console
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command, by default with `sys.argv`, and exit with its status."""
+    with console.plain_messages():
+        from pyqrsel.cli.app import app
+
+        app(arguments, prog_name="pyqrsel")

@@ -1,0 +1,68 @@
+"""The steps that fit, path and select share: check, read, compute, write, print."""
+
+from pathlib import Path
+from typing import Any
+
+import pyqrsel
+from pyqrsel.cli import console, files, fitting, selecting
+from pyqrsel.cli.options import given
+from pyqrsel.cli.report import Model, Report
+
+# Each checks its options at once, and returns the work still to be done on the data.
+_PLANS = {"fit": fitting.plan_fit, "path": fitting.plan_path, "select": selecting.plan}
+
+
+def run(
+    command: str,
+    options: dict[str, Any],
+    *,
+    file: Path,
+    formula: str,
+    weights: str | None,
+    subset: str | None,
+    output: Path | None,
+    plot: Path | None,
+    **reading: Any,
+) -> None:
+    work = _PLANS[command](given(options), plot is not None)
+    if output is not None:
+        files.check_target(output, "--output", (".csv", ".json"), file)
+    if plot is not None:
+        files.check_target(plot, "--plot", (".png", ".pdf", ".svg"), file)
+    if reading["sep"] == r"\t":
+        reading["sep"] = "\t"
+    model = Model(formula, pyqrsel.read_table(file, **given(reading)), weights, subset)
+    with console.compile_notice():
+        report = work(model)
+    rows = model.count_rows(report.used)
+    heading = {
+        "command": command,
+        "version": pyqrsel.__version__,
+        "file": str(file),
+        "formula": formula,
+        "weights": weights,
+        "subset": subset,
+        "rows": rows,
+    }
+    # Files come first, so that a closed pipe cannot lose them, nor a full disk the printed result.
+    try:
+        _save(report, heading, output, plot)
+    finally:
+        console.show(f"{_describe_rows(rows, subset)}\n\n{report.text}")
+
+
+def _save(report: Report, heading: dict[str, Any], output: Path | None, plot: Path | None) -> None:
+    if output is not None and output.suffix.lower() == ".csv":
+        files.write(output, files.as_csv(report.table))
+    elif output is not None:
+        files.write(output, files.as_json(heading | report.fields, report.table))
+    if plot is not None:
+        files.write(plot, files.as_image(report.draw, plot.suffix))
+
+
+def _describe_rows(rows: dict[str, int], subset: str | None) -> str:
+    excluded = "" if subset is None else f"{rows['excluded']} outside the subset, "
+    return (
+        f"Rows: {rows['read']} read, {excluded}{rows['missing']} dropped for missing values, "
+        f"{rows['used']} used"
+    )

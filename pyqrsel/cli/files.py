@@ -1,0 +1,99 @@
+"""Output files: checked before the work, and then written whole or not at all."""
+
+import csv
+import errno
+import io
+import json
+import math
+import os
+import secrets
+import shutil
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pyqrsel.cli.console import UsageError
+
+_STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r", "\n")
+
+
+def check_target(path: Path, flag: str, suffixes: Sequence[str], source: Path) -> None:
+    if path.exists() and source.exists() and path.samefile(source):
+        raise UsageError(f"{flag} {path} is the input file; choose another name")
+    if path.suffix.lower() not in suffixes:
+        raise UsageError(f"{flag} {path} must end in one of {', '.join(suffixes)}")
+    if path.exists() and not path.is_file():
+        raise UsageError(f"{flag} {path} exists, and is not an ordinary file")
+    with _draft(path) as (draft, target):
+        # Replacing a file needs no right to write to it, but a read-only one is meant to stay.
+        if target.exists() and not os.access(target, os.W_OK):
+            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
+        draft.touch(exist_ok=False)
+
+
+def write(path: Path, content: bytes) -> None:
+    with _draft(path) as (draft, target):
+        with draft.open("xb") as stream:
+            if target.exists():
+                shutil.copymode(target, draft)
+            stream.write(content)
+            stream.flush()
+            os.fsync(stream.fileno())
+        draft.replace(target)
+
+
+@contextmanager
+def _draft(path: Path) -> Iterator[tuple[Path, Path]]:
+    """A temporary name, and the file behind `path` that it lies beside."""
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".pyqrsel-{secrets.token_hex(8)}.tmp")
+    try:
+        yield draft, target
+    except OSError as error:
+        reason = error.strerror if target.parent.is_dir() else "its folder does not exist"
+        raise OSError(f"cannot write {path}: {reason}") from error
+    finally:
+        if os.path.exists(draft):
+            draft.unlink()
+
+
+def as_csv(table: pd.DataFrame) -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    writer.writerow(table.columns)
+    writer.writerows(map(_csv_cell, row) for row in table.itertuples(index=False))
+    return text.getvalue().encode()
+
+
+def _csv_cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return f"'{value}" if value.lstrip(" ").startswith(_STARTS_A_FORMULA) else value
+    return None if math.isnan(value) else value
+
+
+def as_json(fields: Mapping[str, Any], table: pd.DataFrame) -> bytes:
+    document = _finite({**fields, "table": table.to_dict("records")})
+    return (json.dumps(document, indent=2, allow_nan=False) + "\n").encode()
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN or infinity."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def as_image(draw: Callable[[], Any], suffix: str) -> bytes:
+    os.environ["MPLBACKEND"] = "agg"  # matplotlib refuses to load if this names an absent one
+    import matplotlib.pyplot as plt
+
+    plt.switch_backend("agg")
+    figure, image = draw(), io.BytesIO()
+    figure.savefig(image, format=suffix[1:].lower(), dpi=150)
+    plt.close(figure)
+    return image.getvalue()

@@ -1,0 +1,120 @@
+"""`pyqrsel fit` and `pyqrsel path`."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import pyqrsel as qr
+from pyqrsel.cli.console import UsageError
+from pyqrsel.cli.options import given, numbers, refuse
+from pyqrsel.cli.report import Model, Report, Work, in_full, level_table, path_table
+from pyqrsel.design import from_formula
+from pyqrsel.design.table import Table
+from pyqrsel.quantreg.levels import as_range
+from pyqrsel.quantreg.methods import path_penalty
+from pyqrsel.quantreg.path import trace
+from pyqrsel.quantreg.problem import LinearProblem
+
+_COLUMNS = [
+    "term", "tau", "estimate", "std_error", "statistic", "p_value", "conf_low", "conf_high",
+    "conf_level",
+]  # fmt: skip
+_PENALIZED = ("lasso", "scad")
+_RANDOM = ("boot", "BLB", "extreme", "conquer")
+_KNOWN = ("rank", "iid", "nid", "ker", *_RANDOM)
+
+
+def plan_fit(options: dict[str, Any], plotting: bool) -> Work:
+    method, se = options["method"], options.get("se")
+    options["tau"] = np.atleast_1d(numbers(options["tau"], "tau")).tolist()
+    if not all(0.0 <= tau <= 1.0 for tau in options["tau"]):
+        raise UsageError("--tau must lie between 0 and 1; for every level, use pyqrsel path")
+    if method not in _PENALIZED:
+        refuse(options, ["lambda_"], "needs --method lasso or --method scad")
+    elif "lambda_" in options:
+        options["lambda_"] = numbers(options["lambda_"], "lambda_")
+    if se is None:
+        refuse(options, ["conf_level"], "needs --se")
+    elif se not in _KNOWN:
+        raise UsageError(f"--se must be one of {', '.join(_KNOWN)}, not {se!r}")
+    if not 0.0 < options.get("conf_level", 0.5) < 1.0:
+        raise UsageError("--conf-level must lie between 0 and 1, such as 0.95")
+    if se != "boot":
+        refuse(options, ["bsmethod", "cluster"], "needs --se boot")
+    if se not in _RANDOM:
+        refuse(options, ["R", "n_jobs"], "needs a bootstrap, such as --se boot")
+        if not _simulates_lambda(options):
+            refuse(options, ["seed"], "has no effect, since nothing in this fit is random")
+    return partial(_fit, options)
+
+
+def _simulates_lambda(options: dict[str, Any]) -> bool:
+    return options["method"] == "lasso" and "lambda_" not in options
+
+
+def _fit(options: dict[str, Any], model: Model) -> Report:
+    # One stream for the fit and its bootstrap, as after one set.seed in R.
+    stream = qr.RRandom(options["seed"]) if "seed" in options else None
+    own = {"seed": stream} if _simulates_lambda(options) else given(options, ["lambda_"])
+    fit = qr.rq(
+        model.formula, options["tau"], model.data, model.subset, model.weights,
+        method=options["method"], **own,
+    )  # fmt: skip
+    if "se" in options:
+        summaries = _summarize(fit, options, model, stream)
+        level = options.get("conf_level", 1.0 - (summaries[0].alpha or 0.05))
+        table = summaries.tidy(1.0 - level).assign(conf_level=level)
+        text = "\n\n".join(_summary_text(summary, level) for summary in summaries)
+        draw = partial(summaries.plot, level=level)
+    else:
+        printed, notes = fit._printed()
+        table, draw = level_table(fit.coefficients), fit.plot
+        text = "\n".join([in_full(printed), "", *notes])
+    fields = {
+        "method": options["method"],
+        "tau": fit.tau.tolist(),
+        "se": options.get("se"),
+        "seed": options.get("seed"),
+        "unique": fit.unique,
+    }
+    text = f"{model.formula}\n\n{text}"
+    return Report(text, table.reindex(columns=_COLUMNS), fields, len(fit._design.y), draw)
+
+
+def _summarize(fit: Any, options: dict[str, Any], model: Model, stream: Any) -> Any:
+    se, arguments = options["se"], given(options, ["R", "bsmethod", "n_jobs"])
+    if "cluster" in options:
+        arguments["cluster"] = Table(model.data, "data").column(options["cluster"])
+    own_interval = se in ("rank", "extreme", "conquer") or fit.method == "lasso"
+    if own_interval and "conf_level" in options:
+        arguments["alpha"] = 1.0 - options["conf_level"]
+    return fit.summary(se=se, seed=stream, **arguments)
+
+
+def _summary_text(summary: Any, level: float) -> str:
+    table = summary.coefficients
+    if summary.alpha is None:
+        table = pd.concat([table, summary.conf_int(1.0 - level)], axis=1)
+    title = f"tau = {summary.tau:g} (se: {summary.se}; {100 * level:g}% intervals)"
+    return "\n".join([title, in_full(table), *summary._notes])
+
+
+def plan_path(options: dict[str, Any], plotting: bool) -> Work:
+    ends = as_range(numbers(options["tau_range"], "tau_range"))
+    penalty = numbers(options["lambda_"], "lambda_") if "lambda_" in options else None
+    return partial(_path, ends, penalty)
+
+
+def _path(ends: tuple[float, float], penalty: Any, model: Model) -> Report:
+    design = from_formula(model.formula, model.data, model.subset, model.weights)
+    l1 = None
+    if penalty is not None:
+        l1 = path_penalty(LinearProblem.of(design), "lasso", {"lambda_": penalty})
+    path = trace(design, ends, l1)
+    text, pieces = f"{model.formula}\n{path}", len(path.intervals)
+    if pieces > len(path._overview()[1]):
+        text += f"\n\nThis is a sample of the pieces; --output writes all {pieces}."
+    fields = {"tau_range": [list(ends)], "lambda": penalty}
+    return Report(text, path_table(path), fields, len(design.y), path.plot)

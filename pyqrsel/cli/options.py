@@ -1,0 +1,42 @@
+"""Reading the values of flags, and refusing flags that would have no effect."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from pyqrsel.cli.console import UsageError
+from pyqrsel.cli.flags import flag
+
+
+def given(options: Mapping[str, Any], names: Iterable[str] | None = None) -> dict[str, Any]:
+    """The options that the user set, so that the library's defaults hold for the others."""
+    chosen = options if names is None else {name: options.get(name) for name in names}
+    return {name: value for name, value in chosen.items() if value is not None and value != []}
+
+
+def refuse(options: Mapping[str, Any], names: Iterable[str], reason: str) -> None:
+    for name in given(options, names):
+        raise UsageError(f"{flag(name)} {reason}")
+
+
+def numbers(text: str, name: str) -> Any:
+    """One number, or a list of several."""
+    try:
+        values = [float(part) for part in text.split(",")]
+    except ValueError:
+        raise UsageError(
+            f"{flag(name)} takes numbers with commas between them, such as 0.1,0.9, not {text!r}"
+        ) from None
+    return values if len(values) > 1 else values[0]
+
+
+def named_numbers(items: Iterable[str], name: str) -> dict[str, float]:
+    pairs = {}
+    for item in items:
+        column, _, value = item.rpartition("=")
+        try:
+            pairs[column] = float(value)
+        except ValueError:
+            column = ""
+        if not column:
+            raise UsageError(f"{flag(name)} takes COLUMN=NUMBER, not {item!r}")
+    return pairs
