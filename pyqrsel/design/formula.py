@@ -15,7 +15,7 @@ from pyqrsel.design.layout import Layout, plan
 from pyqrsel.design.model import Design, Padding
 from pyqrsel.design.parser import parse_formula
 from pyqrsel.design.rows import complete_rows, read_na_action, read_subset, read_weights
-from pyqrsel.design.syntax import Name, Node
+from pyqrsel.design.syntax import Name, Node, names_in
 from pyqrsel.design.table import Table, row_label
 from pyqrsel.design.terms import Terms, expand
 from pyqrsel.design.vectors import Vector
@@ -78,7 +78,8 @@ def from_formula(
     table = Table(data, "data")
     if not len(table):
         raise InputError("data has no rows")
-    terms = expand(response, right, table.names)
+    mentioned = [name for side in (response, right) for name in names_in(side) if name != "."]
+    terms = expand(response, right, table.names_as_in(mentioned))
     used = sorted({*terms.offsets, *(i for term in terms.terms for i in term)})
 
     evaluator = Evaluator(table)
@@ -123,7 +124,7 @@ def _missing(terms: Terms, vectors: Mapping[int, Vector], table: Table) -> dict[
     for i, node in enumerate(terms.variables):
         if i in vectors:
             mask = vectors[i].missing
-        elif isinstance(node, Name) and node.name not in table.matrices:
+        elif isinstance(node, Name) and table.own_name(node.name) not in table.matrices:
             # Not read as a vector, so that `. - date` can remove a column of any type.
             mask = table.column(node.name).isna().to_numpy()
         else:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 from pyqrsel._errors import InputError
 from pyqrsel.design.arrays import as_floats
 from pyqrsel.design.foreign import to_pandas
+from pyqrsel.design.text import make_name
 from pyqrsel.design.vectors import Vector, from_column, from_matrix
 
 
@@ -18,6 +20,7 @@ class Table:
     """The columns of the argument called `role`, looked up by name.
 
     The two-dimensional entries of a dict are in `matrices`, and `frame` only keeps their places.
+    A column `Air Flow` also answers to `Air.Flow`, the name that R's read.csv would give it.
     """
 
     def __init__(self, data: object, role: str) -> None:
@@ -32,9 +35,37 @@ class Table:
         return len(self.index)
 
     def __contains__(self, name: str) -> bool:
-        return name in self._positions
+        return name in self._positions or name in self._r_names
+
+    @cached_property
+    def _r_names(self) -> dict[str, list[str]]:
+        columns: dict[str, list[str]] = {}
+        for name in self._positions:
+            columns.setdefault(make_name(name), []).append(name)
+        return columns
+
+    def own_name(self, name: str) -> str:
+        """The table's spelling of a name that may be R's. An exact match comes first."""
+        if name in self._positions or name not in self._r_names:
+            return name
+        first, *others = self._r_names[name]
+        if others:
+            raise InputError(
+                f"{name} could be the column {first!r} or {others[0]!r} of {self.role}; "
+                "write the one you mean in `backticks`"
+            )
+        return first
+
+    def names_as_in(self, used: Iterable[str]) -> list[str]:
+        """The column names as a formula spells them, so that its dot does not repeat a column."""
+        spellings: dict[str, str] = {}
+        for name in used:
+            if (other := spellings.setdefault(self.own_name(name), name)) != name:
+                raise InputError(f"{other!r} and {name!r} are the same column; use one spelling")
+        return [spellings.get(name, name) for name in self.names]
 
     def position(self, name: str) -> int:
+        name = self.own_name(name)
         if name not in self:
             raise InputError(f"{self.role} has no column {name!r}{suggestion(name, self.names)}")
         if self._counts[name] > 1:
@@ -46,9 +77,8 @@ class Table:
 
     def vector(self, name: str) -> Vector:
         column = self.column(name)
-        if name not in self.matrices:
+        if (matrix := self.matrices.get(self.own_name(name))) is None:
             return from_column(column, name)
-        matrix = self.matrices[name]
         return from_matrix(as_floats(matrix, f"{self.role}[{name!r}]"), own_names(matrix))
 
 

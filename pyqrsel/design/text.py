@@ -43,6 +43,13 @@ def format_name(name: str) -> str:
     return name if _NAME.fullmatch(name) and name not in _RESERVED else quote(name, "`")
 
 
+def make_name(name: str) -> str:
+    """The name as R's make.names spells it, and so as read.csv does."""
+    prefix = "" if _NAME.match(name) else "X"
+    spelled = prefix + "".join(c if c.isalpha() or c.isdecimal() or c == "_" else "." for c in name)
+    return spelled + "." if spelled in _RESERVED else spelled
+
+
 def quote(text: str, mark: str) -> str:
     return mark + text.translate(_ESCAPED).replace(mark, "\\" + mark) + mark
 
