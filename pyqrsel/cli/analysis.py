@@ -16,21 +16,17 @@ def run(
     command: str,
     options: dict[str, Any],
     *,
-    file: Path,
+    file: str,
     formula: str,
     weights: str | None,
     subset: str | None,
-    output: Path | None,
-    plot: Path | None,
+    output: str | None,
+    plot: str | None,
     **reading: Any,
 ) -> None:
     work = _PLANS[command](given(options), plot is not None)
-    if output is not None:
-        files.check_target(output, "--output", (".csv", ".json"), file)
-    if plot is not None:
-        files.check_target(plot, "--plot", (".png", ".pdf", ".svg"), file)
-    if reading["sep"] == r"\t":
-        reading["sep"] = "\t"
+    table_path = files.checked_target(output, "--output", (".csv", ".json"), file)
+    plot_path = files.checked_target(plot, "--plot", (".png", ".pdf", ".svg"), file)
     model = Model(formula, pyqrsel.read_table(file, **given(reading)), weights, subset)
     with console.compile_notice():
         report = work(model)
@@ -38,7 +34,7 @@ def run(
     heading = {
         "command": command,
         "version": pyqrsel.__version__,
-        "file": str(file),
+        "file": file,
         "formula": formula,
         "weights": weights,
         "subset": subset,
@@ -46,7 +42,7 @@ def run(
     }
     # Files come first, so that a closed pipe cannot lose them, nor a full disk the printed result.
     try:
-        _save(report, heading, output, plot)
+        _save(report, heading, table_path, plot_path)
     finally:
         console.show(f"{_describe_rows(rows, subset)}\n\n{report.text}")
 

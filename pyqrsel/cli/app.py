@@ -24,21 +24,28 @@ def _option(name: str, value: str | None, text: str) -> Any:
     return typer.Option(name, metavar=value, help=text, show_default=False)
 
 
-Text, Texts, Whole, Number = str | None, list[str] | None, int | None, float | None
+Text = str | None
+Texts = list[str] | None
+Whole = int | None
+Number = float | None
 Jobs = Annotated[Whole, _option("--n-jobs", "N", "Threads for resampling; -1 is all cores.")]
 
 
 def _shared(
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="CSV, TSV, xlsx, Parquet, Stata, .rds or .RData.")
+        str,
+        typer.Argument(
+            metavar="FILE",
+            help="CSV, TSV, xlsx, Parquet, Stata, .rds, .RData; - is standard input.",
+        ),
     ],
     formula: Annotated[
         str, typer.Argument(metavar="FORMULA", help="An R formula in quotes: 'log(y) ~ x + group'.")
     ],
     weights: Annotated[Text, _option("--weights", "EXPR", "A column, or an R expression.")] = None,
     subset: Annotated[Text, _option("--subset", "EXPR", "The rows to use: 'age > 30'.")] = None,
-    output: Annotated[Path | None, _option("--output", "FILE", "Write a .csv or .json.")] = None,
-    plot: Annotated[Path | None, _option("--plot", "FILE", "Draw a .png, .pdf or .svg.")] = None,
+    output: Annotated[Text, _option("--output", "FILE", "Write a .csv or .json.")] = None,
+    plot: Annotated[Text, _option("--plot", "FILE", "Draw a .png, .pdf or .svg.")] = None,
     sheet: Annotated[Text, _option("--sheet", "NAME", "The sheet of a workbook.")] = None,
     name: Annotated[Text, _option("--name", "NAME", "The data frame in an .RData file.")] = None,
     encoding: Annotated[Text, _option("--encoding", "NAME", "Such as cp1250.")] = None,
@@ -132,7 +139,7 @@ def path(
     _run("path", **locals())
 
 
-Method = StrEnum(  # type: ignore[misc]
+Method = StrEnum(
     "Method", ["global", "lasso", "alasso", "scad", "mcp", "het", "dantzig", "fal", "fas", "screen"]
 )
 

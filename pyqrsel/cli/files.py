@@ -20,8 +20,13 @@ from pyqrsel.cli.console import UsageError
 _STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
-def check_target(path: Path, flag: str, suffixes: Sequence[str], source: Path) -> None:
-    if path.exists() and source.exists() and path.samefile(source):
+def checked_target(
+    name: str | None, flag: str, suffixes: Sequence[str], source: str
+) -> Path | None:
+    if name is None:
+        return None
+    path = Path(os.path.expanduser(name))
+    if _is_source(path, source):
         raise UsageError(f"{flag} {path} is the input file; choose another name")
     if path.suffix.lower() not in suffixes:
         raise UsageError(f"{flag} {path} must end in one of {', '.join(suffixes)}")
@@ -32,6 +37,15 @@ def check_target(path: Path, flag: str, suffixes: Sequence[str], source: Path) -
         if target.exists() and not os.access(target, os.W_OK):
             raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
         draft.touch(exist_ok=False)
+    return path
+
+
+def _is_source(path: Path, source: str) -> bool:
+    try:
+        read = os.fstat(0) if source == "-" else os.stat(os.path.expanduser(source))
+        return os.path.samestat(path.stat(), read)
+    except OSError:
+        return False
 
 
 def write(path: Path, content: bytes) -> None:

@@ -43,6 +43,8 @@ def plan_fit(options: dict[str, Any], plotting: bool) -> Work:
         raise UsageError("--conf-level must lie between 0 and 1, such as 0.95")
     if se != "boot":
         refuse(options, ["bsmethod", "cluster"], "needs --se boot")
+    if "cluster" in options:
+        refuse(options, ["bsmethod"], "has no effect with --cluster, which has its own bootstrap")
     if se not in _RANDOM:
         refuse(options, ["R", "n_jobs"], "needs a bootstrap, such as --se boot")
         if not _simulates_lambda(options):

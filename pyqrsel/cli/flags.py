@@ -8,12 +8,13 @@ _ARGUMENTS = (
     "sheet|name|encoding|sep|decimal|thousands|skip|text|na|"
     "se|method|select|seed|lambda_|max_size|nlambda|max_iter|folds|timeout"
 )
+_UNMISTAKABLE = "lambda_|initial_lambda|tau_range|max_size|max_iter|penalty_factor|one_se|n_jobs"
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _LITERAL = rf"{_QUOTED}|\[(?:{_QUOTED}|[\d, ])*\]|\d+(?:\.\d+)?|\.\.\."
 # The last two choices skip quoted text, which is the user's own.
 _ADVICE = re.compile(
-    rf"(?<![\w.-])(?P<name>{_ARGUMENTS})=(?P<value>{_LITERAL})?"
-    r"|\b(?P<bare>lambda_|initial_lambda|tau_range|max_size|max_iter|penalty_factor|one_se|n_jobs)\b"
+    rf"(?<![\w./-])(?<!R's )(?P<name>{_ARGUMENTS})=(?P<value>{_LITERAL})?"
+    rf"|(?<![\w./-])(?P<bare>{_UNMISTAKABLE})(?![\w/]|\.\w)"
     rf"|(?<!\w)(?:{_QUOTED})|`[^`]*`"
 )
 

@@ -55,6 +55,8 @@ def plan(options: dict[str, Any], plotting: bool) -> Work:
         options["penalty"] = method
     if function not in ("rq_pen", "rq_screen") and isinstance(options.get("tau"), float):
         raise UsageError(f"--method {method} needs several levels, such as --tau 0.25,0.5,0.75")
+    if method == "screen" and isinstance(options.get("tau"), list):
+        raise UsageError("--method screen takes one level in --tau")
     return partial(_select, method, options, kind)
 
 
