@@ -10,6 +10,7 @@ import pandas as pd
 
 from pyqrsel._errors import InputError, warn
 from pyqrsel.files import missing
+from pyqrsel.files.dates import is_date, parse_dates
 from pyqrsel.files.layout import Grid, label
 from pyqrsel.files.numerals import Cell, Numerals, decimal_mark, is_number, parse
 from pyqrsel.files.options import Options
@@ -19,14 +20,13 @@ _LOGICALS = {
     for word, value in (("true", True), ("false", False))
     for spell in (str.lower, str.upper, str.title)
 }
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
-_OTHER_DATE = re.compile(r"(\d\d?([-/.])\d\d?\2\d\d(\d\d)?|\d{4}([/.])\d\d?\4\d\d?)( .*)?")
-# A quantity in disguise: with a currency, a percent sign, a bound, a unit or accountants' marks.
+# A quantity in disguise: with a currency, a percent sign, a unit or accountants' marks.
 _AMOUNT = r"[-+−]?\d[\d.,'\s]*"
 _DECORATED = re.compile(
     rf"[-+−]?(?:[$€£¥₹']|[A-Z]{{3}}\s|R\$)\s?{_AMOUNT}|{_AMOUNT}[$€£¥₹%‰-]|\([$€£]?{_AMOUNT}\)"
     rf'|="{_AMOUNT}"|(?:{_AMOUNT}\s|[-+−]?\d+[.,]\d+)(?:[^\W\d]|[°/²³*]){{1,4}}'
 )
+_BOUND = re.compile(rf"[<>≤≥~]=?\s?{_AMOUNT}")
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,8 @@ def _numbers_in(column: _Column) -> list[Cell] | None:
             f"{column.where(disguised[0])}, which is not a plain number; remove the signs or "
             f"units, or give text={column.name!r} to read the column as a factor"
         )
-    if len(numbers) >= len(words) or _count(column, numbers) >= _count(column, words):
+    censored = numbers and all(_BOUND.fullmatch(str(word)) for word in words)
+    if censored or len(numbers) >= len(words) or _count(column, numbers) >= _count(column, words):
         raise _stray(column, words[0])
     return None
 
@@ -108,7 +109,8 @@ def _count(column: _Column, values: Collection[Cell]) -> int:
 
 def _stray(column: _Column, word: Cell, among: str = "numbers") -> InputError:
     header = ""
-    if column.cells[0] == word:
+    first_row = (cells[0] for cells in column.grid.columns.values())
+    if column.cells[0] == word and not any(map(is_number, first_row)):
         above = column.grid.numbers[0] - 1
         header = f", skip={above} if that {column.grid.unit} is the header"
     return InputError(
@@ -141,21 +143,26 @@ def _logical_or_date(column: _Column) -> Any:
     if all(word in logicals for word in words):
         values = column.recoded(logicals)
         return pd.array(values, dtype="boolean") if None in values else np.array(values)
-    others = [word for word in words if not _ISO_DATE.fullmatch(word)]
-    if 2 * len(others) < len(words):
-        dates = pd.to_datetime(words, format="ISO8601", errors="coerce") if not others else None
-        if dates is None or dates.hasnans:
-            raise _stray(
-                column, others[0] if dates is None else words[dates.isna().argmax()], "dates"
-            )
-        return pd.DatetimeIndex(column.recoded(dict(zip(words, dates, strict=True)))).array
-    if all(_OTHER_DATE.fullmatch(word) for word in others):
+    return _dates(column, words)
+
+
+def _dates(column: _Column, words: list[str]) -> Any:
+    others = [word for word in words if not is_date(word)]
+    if 2 * len(others) >= len(words):
+        return None
+    if others:
+        raise _stray(column, others[0], "dates")
+    dates = parse_dates(words)
+    if dates is None:
         warn(
-            f"{column.where(others[0])}, and is read as text; write dates as 2024-01-31, or give "
-            f"text={column.name!r} to confirm it",
+            f"{column.where(words[0])}, and is read as text because its date format is in doubt; "
+            f"write dates as 2024-01-31, or give text={column.name!r} to confirm it",
             UserWarning,
         )
-    return None
+        return None
+    if dates.hasnans:
+        raise _stray(column, words[dates.isna().argmax()], "dates")
+    return pd.DatetimeIndex(column.recoded(dict(zip(words, dates, strict=True)))).array
 
 
 def _text(column: _Column, asked: bool, na_is_missing: bool) -> Any:

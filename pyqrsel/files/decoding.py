@@ -17,7 +17,7 @@ _MARKS = (
 )
 _LATIN_PAGES = ("cp1252", "cp1250", "cp1254")
 _OTHER_PAGES = ("cp1251", "mac_roman", "cp850", "cp932", "gbk")
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 _FOREIGN_WORD = re.compile(rb"(?<![A-Za-z])[A-Za-z]*+[\x80-\xff][A-Za-z\x80-\xff]*")
 
 
@@ -50,7 +50,8 @@ def _unmarked(content: bytes) -> str:
     # Digits and separators have a zero byte in UTF-16, always on the same side.
     if max(even, odd) > len(head) / 8 and min(even, odd) <= max(even, odd) / 10:
         return "utf-16-be" if even > odd else "utf-16-le"
-    if _CONTROL.search(head.decode("latin-1")):
+    # A tenth of random bytes are control characters. A stray one is reported later, by its line.
+    if len(_CONTROL.findall(head.decode("latin-1"))) > len(head) / 25:
         raise InputError(
             "the file is binary, and not in a format that can be read: delimited text, xlsx, "
             "Parquet, Stata, .rds or .RData"
@@ -62,8 +63,13 @@ def _code_page(content: bytes) -> str:
     """Windows-1252, if it gives Latin words and no other Latin code page gives different ones."""
     words = list(dict.fromkeys(_FOREIGN_WORD.findall(content)))
     if any(_reading(word, "utf-8") for word in words):
-        # Valid UTF-8 rarely arises by chance, so the file probably mixes two encodings.
-        raise _doubt(content, next(word for word in words if not _reading(word, "utf-8")))
+        # Valid UTF-8 rarely arises by chance, except in a few words of a double-byte code page.
+        others = [word for word in words if not _reading(word, "utf-8")]
+        if all(_is_latin(word, "cp1252") for word in others):
+            raise InputError(
+                f"line {_line(content, others[0])} is not UTF-8, although other lines are; type "
+                f"{_reading(others[0], 'cp1252')!r} again and save the file as UTF-8"
+            )
     rivals = [page for page in _LATIN_PAGES[1:] if all(_is_latin(w, page) for w in words)]
     for word in words:
         differs = any(_reading(word, page) != _reading(word, "cp1252") for page in rivals)
@@ -72,8 +78,14 @@ def _code_page(content: bytes) -> str:
     return "cp1252"
 
 
+def _line(content: bytes, word: bytes) -> int:
+    return next(
+        i for i, line in enumerate(content.splitlines(), 1) if word in _FOREIGN_WORD.findall(line)
+    )
+
+
 def _doubt(content: bytes, word: bytes) -> InputError:
-    line = len(content[: content.index(word) + 1].splitlines())
+    line = _line(content, word)
     pages = _LATIN_PAGES if _is_latin(word, "cp1252") else _LATIN_PAGES + _OTHER_PAGES
     readings: dict[str, str] = {}
     for page in pages:

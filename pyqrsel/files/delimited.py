@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
+from typing import Any
 
 import pandas as pd
 
@@ -105,11 +106,11 @@ def _rows(lines: list[str], sep: str, escaped: bool) -> Iterator[Row]:
     except csv.Error as error:
         raise InputError(
             f"line {number} has a quote that is not closed at the end of its cell ({error}); "
-            'a quote inside a cell is written twice, as ""'
+            'a quote inside a cell is written twice, as "", and skip= passes over a title'
         ) from None
 
 
-def _reader(lines: list[str], sep: str, escaped: bool) -> "csv._reader":
+def _reader(lines: list[str], sep: str, escaped: bool) -> Any:
     """With `escaped`, a quote inside a cell follows a backslash, as in R's write.table."""
     padding = re.compile(rf'" +(?={re.escape(sep)}|$)')
 

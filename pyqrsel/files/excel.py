@@ -12,7 +12,7 @@ import pandas as pd
 from pyqrsel._errors import InputError
 from pyqrsel.files.columns import to_frame
 from pyqrsel.files.layout import Row, arrange
-from pyqrsel.files.numerals import Cell
+from pyqrsel.files.numerals import Cell, is_number
 from pyqrsel.files.options import Options, require
 from pyqrsel.files.typed import choose, parsing
 
@@ -37,18 +37,25 @@ def read_excel(content: bytes, options: Options) -> pd.DataFrame:
 
 
 def _title(book: Any, wanted: str | None) -> str:
-    """The sheet asked for, or else the only one that is visible and has cells."""
+    """The sheet asked for, or else the only visible one that may hold a table."""
     sheets = book.worksheets
     for sheet in sheets:
         sheet.reset_dimensions()  # Some programs declare a size smaller than the sheet's.
     if wanted is None:
-        sheets = [
-            sheet
-            for sheet in sheets
-            if sheet.sheet_state == "visible"
-            and any(value is not None for row in sheet.values for value in row)
-        ]
+        sheets = [s for s in sheets if s.sheet_state == "visible" and any(_filled_rows(s))]
+        sheets = [sheet for sheet in sheets if not _is_prose(sheet)] or sheets
     return choose([sheet.title for sheet in sheets], wanted, "sheet", "sheet")
+
+
+def _filled_rows(sheet: Any) -> Iterator[list[Any]]:
+    return ([value for value in row if value is not None] for row in sheet.values)
+
+
+def _is_prose(sheet: Any) -> bool:
+    """A sheet of notes has at most one cell in a row, and no number."""
+    return all(
+        len(row) <= 1 and not any(is_number(str(v)) for v in row) for row in _filled_rows(sheet)
+    )
 
 
 def _rows(values: Any, formulas: Any, skip: int) -> Iterator[Row]:

@@ -5,6 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from pyqrsel._errors import InputError, warn
 from pyqrsel.files.missing import ANYWHERE, QUOTED_NA
@@ -17,6 +18,7 @@ _TOTAL = re.compile(
     r"(?i)(grand |sub)?(totals?|totale|totaal|sum|summe|gesamt|mean|average)( \(.*\))?:?"
 )
 _MAX_TITLES = 50
+_MAX_TOTALS = 3
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,13 +58,14 @@ def arrange(rows: list[Row], unit: str, options: Options) -> Grid:
     if options.skip is None:
         _require_names(header, body[0], unit)
     names, columns = _columns(header, body, unit)
-    _refuse_total(names, columns, f"{unit} {body[-1].number}", options)
     row_names = None
     if len(names) > 1 and names[0] in _ROW_NAME_HEADERS and _are_row_names(columns[0]):
         row_names = [label(cell) for cell in columns[0]]
     _require_distinct(names, row_names is not None, f"{unit} {header.number}")
     named = list(zip(names, columns, strict=True))[row_names is not None :]
-    return Grid(dict(named), row_names, [row.number for row in body], unit)
+    grid = Grid(dict(named), row_names, [row.number for row in body], unit)
+    _refuse_totals(grid, options)
+    return grid
 
 
 def label(cell: Cell) -> str:
@@ -93,7 +96,7 @@ def _is_title(rows: list[Row], width: int, used: int) -> bool:
     if row.filled == 1 and used > 2:
         return True
     # Otherwise it may be a faulty header, or R's short one, unless a better one follows.
-    for candidate, below in zip(rows[1:_MAX_TITLES], rows[2:], strict=False):
+    for candidate, below in pairwise(rows[1:_MAX_TITLES]):
         if len(candidate.cells) in (width - 1, width) and candidate.filled >= max(used - 1, 2):
             is_data = candidate.has_number or any(c in ANYWHERE for c in candidate.cells if c)
             is_sentence = row.filled == 1 and row.cells[0] != ""
@@ -186,19 +189,17 @@ def _are_row_names(cells: Sequence[Cell]) -> bool:
     return "" not in cells and len(set(cells)) == len(cells) and (copies or not fractions)
 
 
-def _refuse_total(
-    names: list[str], columns: list[Sequence[Cell]], place: str, options: Options
-) -> None:
-    for name, cells in zip(names, columns, strict=True):
-        last = cells[-1]
-        is_total = isinstance(last, str) and _TOTAL.fullmatch(last) and cells.count(last) == 1
-        if is_total and len(names) > 1 and name not in options.text:
-            keep = f", or give text={name!r} if it is an observation" if name else ""
-            raise InputError(
-                f"{place} has {last!r}, so seems to sum up the others; delete it{keep}"
-            )
-        if last != "":
-            return
+def _refuse_totals(grid: Grid, options: Options) -> None:
+    """A word such as Total in the last rows, and nowhere above, marks a row of sums."""
+    as_text = options.text_columns(list(grid.columns))
+    for name, cells in [("", grid.row_names or []), *grid.columns.items()]:
+        for cell in cells[1:][-_MAX_TOTALS:] if name not in as_text else ():
+            if isinstance(cell, str) and _TOTAL.fullmatch(cell) and cells.count(cell) == 1:
+                keep = f", or give text={name!r} if it is an observation" if name else ""
+                raise InputError(
+                    f"{grid.unit} {grid.numbers[cells.index(cell)]} has {cell!r}, so seems to sum "
+                    f"up the others; delete it{keep}"
+                )
 
 
 def _require_distinct(names: list[str], has_row_names: bool, place: str) -> None:

@@ -1,0 +1,37 @@
+"""Dates as text, in the formats that leave no doubt about day and month."""
+
+import re
+
+import pandas as pd
+
+_TIME = r"([ T]\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[AP]M)?)?"
+_MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_DATE = re.compile(
+    rf"(\d{{4}}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d\d(\d\d)?"
+    rf"|\d\d?[- ]{_MONTH}[- ]\d\d(\d\d)?|{_MONTH} \d\d?, \d{{4}}){_TIME}"
+)
+# Two-digit years are left out, because their century is a guess.
+_FORMATS = (
+    *("%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%m-%d-%Y", "%d.%m.%Y", "%Y/%m/%d", "%Y.%m.%d"),
+    *("%d %b %Y", "%d-%b-%Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y"),
+)
+
+
+def is_date(word: str) -> bool:
+    """Whether the word has the shape of a date, valid or not."""
+    return _DATE.fullmatch(word) is not None
+
+
+def parse_dates(words: list[str]) -> pd.DatetimeIndex | None:
+    """The dates by the format that fits most words, with NaT for the others.
+
+    None if no format fits most of them, or two fit equally well and disagree.
+    """
+    is_iso = re.match(r"\d{4}-", words[0])
+    readings = [
+        pd.to_datetime(words, format=form, errors="coerce")
+        for form in (("ISO8601",) if is_iso else _FORMATS)
+    ]
+    most = max(reading.notna().sum() for reading in readings)
+    best, *rivals = (reading for reading in readings if reading.notna().sum() == most)
+    return best if 2 * most >= len(words) and all(map(best.equals, rivals)) else None
