@@ -1,11 +1,11 @@
-"""From bytes to text: by the byte-order mark, as UTF-8, or in a code page that is beyond doubt."""
+"""From bytes to text: by the byte-order mark, as UTF-8, or in a Western code page."""
 
 import codecs
 import re
 import unicodedata
 from itertools import pairwise
 
-from pyqrsel._errors import InputError
+from pyqrsel._errors import InputError, warn
 
 # UTF-32 comes first, because its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -60,7 +60,7 @@ def _unmarked(content: bytes) -> str:
 
 
 def _code_page(content: bytes) -> str:
-    """Windows-1252, if it gives Latin words and no other Latin code page gives different ones."""
+    """Windows-1252 if it gives Latin words, with a warning if another Latin code page could."""
     words = list(dict.fromkeys(_FOREIGN_WORD.findall(content)))
     if any(_reading(word, "utf-8") for word in words):
         # Valid UTF-8 rarely arises by chance, except in a few words of a double-byte code page.
@@ -72,9 +72,13 @@ def _code_page(content: bytes) -> str:
             )
     rivals = [page for page in _LATIN_PAGES[1:] if all(_is_latin(w, page) for w in words)]
     for word in words:
-        differs = any(_reading(word, page) != _reading(word, "cp1252") for page in rivals)
-        if differs or not _is_latin(word, "cp1252"):
-            raise _doubt(content, word)
+        if not _is_latin(word, "cp1252"):
+            raise InputError(_doubt(content, word))
+    for word in words:
+        # These pages differ in letters only, so the choice can respell a name but not a number.
+        if any(_reading(word, page) != _reading(word, "cp1252") for page in rivals):
+            warn(f"{_doubt(content, word)}. It was read as cp1252", UserWarning)
+            break
     return "cp1252"
 
 
@@ -84,7 +88,7 @@ def _line(content: bytes, word: bytes) -> int:
     )
 
 
-def _doubt(content: bytes, word: bytes) -> InputError:
+def _doubt(content: bytes, word: bytes) -> str:
     line = _line(content, word)
     pages = _LATIN_PAGES if _is_latin(word, "cp1252") else _LATIN_PAGES + _OTHER_PAGES
     readings: dict[str, str] = {}
@@ -92,7 +96,7 @@ def _doubt(content: bytes, word: bytes) -> InputError:
         if reading := _reading(word, page):
             readings.setdefault(reading[:30], page)
     choices = ", ".join(f"{reading!r} with encoding={page!r}" for reading, page in readings.items())
-    return InputError(
+    return (
         f"line {line} is not UTF-8, and its code page is in doubt: it has {choices}. "
         "Give the encoding, or save the file as UTF-8"
     )

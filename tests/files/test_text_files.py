@@ -106,7 +106,6 @@ REFUSED = [
     ("g,y\na,1\nb,2\nTotal,3\nMedian,1.5\n", "line 4 has 'Total'"),
     ('a,b\n1,"x\n2,y\n3,z\n', "line 2 has a quote that is not closed"),
     ("a,b\n1,2024-01-31\n2,2024-02-31\n", "'2024-02-31' in line 3, among dates"),
-    ("a,b\n1,Genève\n".encode("cp1252"), "line 2 .*'Genève' with encoding='cp1252', 'Genčve'"),
     ("a,b\n1,Москва\n".encode("cp1251"), "'Москва' with encoding='cp1251'"),
     ("a,b\n1,Zürich\n".encode("mac_roman"), "'Zürich' with encoding='mac_roman'"),
     ("a,b\n1,Köln\n".encode("cp850"), "'Köln' with encoding='cp850'"),
@@ -230,3 +229,9 @@ def test_a_path_that_is_no_file(tmp_path):
     for path in (tmp_path, tmp_path / "absent.csv"):
         with pytest.raises(InputError, match="cannot be read"):
             read_table(path)
+
+
+def test_a_doubtful_latin_code_page_is_read_as_western_with_a_warning(tmp_path):
+    (tmp_path / "t.csv").write_bytes("a,b\n1,Genève\n".encode("cp1252"))
+    with pytest.warns(UserWarning, match=r"line 2 .*'Genève' with encoding='cp1252', 'Genčve'"):
+        assert read_table(tmp_path / "t.csv")["b"].tolist() == ["Genève"]
