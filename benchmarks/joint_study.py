@@ -78,7 +78,7 @@ def _het(design: tuple[int, int, str], seed: int) -> dict[str, dict[str, float]]
     )
     truth, results = sample.coef(HET_LEVELS)[1:], {}
     for method in PAPER_HET[design]:
-        if method in ("fal", "fas") and seed % 4:  # they take most of the time
+        if method != "het" and seed % 5:  # the comparators take most of the time
             continue
         tuning = {"validation": (validation.x, validation.y), "max_size": 40}
         beta = _fit(method, sample.x, sample.y, HET_LEVELS, **tuning)
@@ -141,7 +141,7 @@ def main() -> None:
         print_table(header, _het_rows(chosen.replications))
     if "dantzig" in chosen.parts:
         header = ["Example", "Method", "FP", "FN", "SD", "FP of the union", "FN of the union"]
-        print_table(header, _dantzig_rows(chosen.replications))
+        print_table(header, _dantzig_rows(chosen.replications // 2))
     if "eye" in chosen.parts and (eye := standardized_eye_data()):
         print_table(["Levels", "Method", "SIZ", "DIF", "TOT"], _eye_rows(*eye))
 

@@ -5,12 +5,23 @@ from pyqrsel.solvers.state import SHADOW, Basis
 from pyqrsel.solvers.vectors import first_largest
 
 #: Most searches pass only a few kinks, and scanning for each beats a selection.
-_SCANS = 6
+_SCANS = 3
+_GUESSES = 3
 
 
 @inner
 def _rise(basis: Basis, kink: int) -> float:
     return basis.jump[kink] * abs(basis.rate[kink])
+
+
+@inner
+def _rise_before(basis: Basis, size: int, least: float) -> float:
+    """The total rise at the kinks whose urgency is above `least`."""
+    urgency, jump, rate, total = basis.urgency, basis.jump, basis.rate, 0.0
+    for i in range(size):
+        rise = jump[i] * abs(rate[i])
+        total += rise if urgency[i] > least else 0.0
+    return total
 
 
 @inner
@@ -24,6 +35,7 @@ def line_search(basis: Basis, size: int, descent: float, floor: float) -> tuple[
         approach, distance = side[i] * rate[i], side[i] * value[i]
         inverse_step = approach / (distance if distance > 1e-20 * SHADOW else 1e-20 * SHADOW)
         urgency[i] = inverse_step if approach > floor * basis.reach[i] else 0.0
+    needed, least = descent, 0.0
     for passed in range(_SCANS):
         kink = first_largest(urgency, size)
         if kink < 0:  # rounding left a sliver of slope after the last kink: stop there
@@ -31,11 +43,19 @@ def line_search(basis: Basis, size: int, descent: float, floor: float) -> tuple[
         descent -= _rise(basis, kink)
         if descent <= 0.0:
             return kink, passed
-        basis.queue[passed], urgency[kink] = kink, 0.0
+        basis.queue[passed], least, urgency[kink] = kink, urgency[kink], 0.0
+    # Kinks come about evenly, so those passed tell how far the step goes. Only nearer ones matter.
+    least *= 0.5 * (needed - descent) / needed
+    for attempt in range(_GUESSES + 1):
+        least = 0.0 if attempt == _GUESSES else least
+        if least == 0.0 or _rise_before(basis, size, least) >= descent:
+            break
+        least *= 0.25
     count = _SCANS
     for i in range(size):
-        basis.queue[count] = i  # within bounds: the k interpolated rows are never queued
-        count += urgency[i] > 0.0
+        if urgency[i] > least:
+            basis.queue[count] = i
+            count += 1
     passed = _weighted_select(basis, _SCANS, count, descent) if count > _SCANS else _SCANS - 1
     return basis.queue[passed], passed
 
