@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 import pyqrsel
 from pyqrsel.cli import console, files, fitting, selecting
 from pyqrsel.cli.options import given
@@ -27,7 +29,7 @@ def run(
     work = _PLANS[command](given(options), plot is not None)
     table_path = files.checked_target(output, "--output", (".csv", ".json"), file)
     plot_path = files.checked_target(plot, "--plot", (".png", ".pdf", ".svg"), file)
-    model = Model(formula, pyqrsel.read_table(file, **given(reading)), weights, subset)
+    model = Model(formula, _read(file, given(reading)), weights, subset)
     with console.compile_notice():
         report = work(model)
     rows = model.count_rows(report.used)
@@ -45,6 +47,13 @@ def run(
         _save(report, heading, table_path, plot_path)
     finally:
         console.show(f"{_describe_rows(rows, subset)}\n\n{report.text}")
+
+
+def _read(file: str, reading: dict[str, Any]) -> pd.DataFrame:
+    data = pyqrsel.read_table(file, **reading)
+    if data.index.equals(pd.RangeIndex(len(data))):
+        data.index += 1  # so that messages count rows as --subset does
+    return data
 
 
 def _save(report: Report, heading: dict[str, Any], output: Path | None, plot: Path | None) -> None:

@@ -63,6 +63,8 @@ def test_bad_input_is_named(cli, data):
     assert "absent.csv" in only_line(cli("fit", "absent.csv", "y ~ .", status=1))
     assert "height" in only_line(cli("fit", "data.csv", "y ~ height", status=1))
     assert "school" in only_line(cli(*FIT, "--se=boot", "--cluster=school", status=1))
+    data.assign(x1=[0.0, *data.x1[1:]]).to_csv("data.csv", index=False)
+    assert only_line(cli("fit", "data.csv", "y ~ I(1/x1)", status=1)).endswith("in row 1")
 
 
 @pytest.mark.parametrize("link", [None, os.link, os.symlink])
