@@ -2,8 +2,9 @@
 
 import sys
 from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
 from numbers import Integral
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from pyqrsel._errors import InputError
 
@@ -48,8 +49,26 @@ def parallel_map(
 
     with threadpool_limits(1):
         jobs = Parallel(n_jobs, prefer="threads", return_as="generator")
-        results = jobs(delayed(function)(item) for item in items)
+        results = jobs(delayed(_run)(function, item) for item in items)
         return list(with_progress(results, len(items), label, progress))
+
+
+def _run(function: Callable[[T], U], item: T) -> U:
+    """The caller's limit reaches neither another process nor a BLAS that counts by thread."""
+    blas = _blas(len(sys.modules))
+    # A job can outlive an interrupted call, and must not then "restore" the caller's limit of 1.
+    if all(pool["num_threads"] == 1 for pool in blas.info()):
+        return function(item)
+    with blas.limit(limits=1):
+        return function(item)
+
+
+@lru_cache(maxsize=1)
+def _blas(modules: int) -> Any:
+    """Finding the libraries takes milliseconds, so it is repeated only after new imports."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
 
 
 def _configured() -> bool:
