@@ -32,6 +32,7 @@ def _criterion(selection):
 
 
 CALLS = {
+    "levels": lambda **jobs: qr.rq_fit(DESIGN, Y, np.linspace(0.11, 0.87, 60), **jobs).coefficients,
     "rq_pen": lambda **jobs: _criterion(qr.rq_pen(X, Y, nlambda=10, **jobs)),
     "rq_global": lambda **jobs: _criterion(qr.rq_global(X, Y, select="cv", folds=3, **jobs)),
     "rq_het": lambda **jobs: _criterion(qr.rq_het(X, Y, nlambda=4, **FEW, **jobs)),

@@ -126,12 +126,7 @@ def test_kernels_are_cached_in_the_first_writable_place_and_announced_once(insta
     "name",
     [
         "rq_fit_sfn",
-        pytest.param(
-            "RRandom",
-            marks=pytest.mark.xfail(
-                strict=True, reason="inference.r_kernels does not fall back to a temporary folder"
-            ),
-        ),
+        "RRandom",
     ],
 )
 def test_kernels_outside_the_simplex_load_with_only_a_temporary_folder(installed, name):

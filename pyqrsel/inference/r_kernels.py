@@ -2,12 +2,10 @@
 
 import math
 
-import numba
 import numpy as np
 
 from pyqrsel._types import Floats, Ints
-
-_kernel = numba.njit(cache=True, nogil=True)
+from pyqrsel.solvers.jit import strict_kernel
 
 #: qₖ = Σ (ln 2)ⁱ/i! over i ≤ k. The series sums to 1.
 _Q = np.append(np.cumsum(np.cumprod(math.log(2.0) / np.arange(1, 16))), 1.0)
@@ -15,7 +13,7 @@ _Q = np.append(np.cumsum(np.cumprod(math.log(2.0) / np.arange(1, 16))), 1.0)
 LONGEST = len(_Q) + 1
 
 
-@_kernel
+@strict_kernel
 def exponentials(uniforms: Floats, out: Floats) -> tuple[int, int]:
     """Algorithm SA of Ahrens and Dieter (1972). Returns (draws made, uniforms used)."""
     made = used = 0
@@ -39,7 +37,7 @@ def exponentials(uniforms: Floats, out: Floats) -> tuple[int, int]:
     return made, used
 
 
-@_kernel
+@strict_kernel
 def indices(uniforms: Floats, out: Ints, n: int, shrink: int) -> tuple[int, int]:
     """Whole numbers by rejection, the i-th below n − shrink·i. Returns (made, used)."""
     made = used = 0
@@ -57,7 +55,7 @@ def indices(uniforms: Floats, out: Ints, n: int, shrink: int) -> tuple[int, int]
     return made, used
 
 
-@_kernel
+@strict_kernel
 def aliased(uniforms: Floats, out: Ints, cut: Floats, alias: Ints) -> tuple[int, int]:
     """A cell by rejection, then one more uniform for it or its alias. Returns (made, used)."""
     made = used = 0
@@ -72,7 +70,7 @@ def aliased(uniforms: Floats, out: Ints, cut: Floats, alias: Ints) -> tuple[int,
     return made, used
 
 
-@_kernel
+@strict_kernel
 def deal(places: Ints, n: int) -> Ints:
     """Take the item at each place in turn from 0 … n − 1, and move the last into the gap."""
     pool, out = np.arange(n), np.empty_like(places)
@@ -81,7 +79,7 @@ def deal(places: Ints, n: int) -> Ints:
     return out
 
 
-@_kernel
+@strict_kernel
 def heap_order(p: Floats) -> Ints:
     """The order of decreasing p by heapsort (Williams 1964), which settles ties as R does."""
     order = np.arange(len(p))
@@ -99,7 +97,7 @@ def heap_order(p: Floats) -> Ints:
     return order
 
 
-@_kernel
+@strict_kernel
 def alias_table(p: Floats) -> tuple[Floats, Ints]:
     """Walker's (1977) cut-offs and aliases, as in Ripley (1987, algorithm 3.13B)."""
     cut, alias = p * len(p), np.arange(len(p))
@@ -114,7 +112,7 @@ def alias_table(p: Floats) -> tuple[Floats, Ints]:
     return cut, alias
 
 
-@_kernel
+@strict_kernel
 def deal_weighted(p: Floats, uniforms: Floats, mass: float) -> tuple[Ints, float]:
     """Invert what is left of the distribution for each uniform, and zero the entry drawn.
 

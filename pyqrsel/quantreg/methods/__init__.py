@@ -89,7 +89,7 @@ def fit_levels(
 
 def _runs(taus: Floats, n: int) -> list[list[float]]:
     """The levels that share a warm solver. They do not depend on the number of workers."""
-    apart = np.flatnonzero(np.diff(taus) > 0.06) + 1 if n > 20_000 else []
+    apart = np.flatnonzero((np.diff(taus) > 0.06) & (n > 20_000)) + 1
     return [
         part[first : first + 25].tolist()
         for part in np.split(taus, apart)

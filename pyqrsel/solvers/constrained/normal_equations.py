@@ -4,13 +4,13 @@ from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
-import numba
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 from pyqrsel._errors import SolverError
 from pyqrsel._types import Floats, Ints
+from pyqrsel.solvers.jit import strict_kernel
 
 #: Up to this many columns, or this share of non-zeros in the factor, dense Cholesky is faster.
 _DENSE_COLUMNS, _DENSE_SHARE = 300, 0.1
@@ -101,7 +101,7 @@ def _parts(matrix: Any) -> tuple[Any, Any, Floats]:
     return matrix.indptr.astype(np.uint64), matrix.indices.astype(np.uint32), matrix.data * 1.0
 
 
-@numba.njit(cache=True, nogil=True)
+@strict_kernel
 def _fill(
     rows: Any, columns: Any, lower: Any, q: Floats, first: int, last: int, values: Floats
 ) -> None:
