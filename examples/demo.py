@@ -11,7 +11,6 @@ from pyqrsel.cli.tour import select_variables, title
 
 
 def main() -> int:
-    print("The first run compiles the solver, which takes about 20 seconds.\n", flush=True)
     select_variables()
     checked = checked_paths()
     for item in checked:

@@ -30,8 +30,7 @@ def run(
     table_path = files.checked_target(output, "--output", (".csv", ".json"), file)
     plot_path = files.checked_target(plot, "--plot", (".png", ".pdf", ".svg"), file)
     model = Model(formula, _read(file, given(reading)), weights, subset)
-    with console.compile_notice():
-        report = work(model)
+    report = work(model)
     rows = model.count_rows(report.used)
     heading = {
         "command": command,

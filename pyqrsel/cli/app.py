@@ -220,8 +220,7 @@ def demo() -> None:
     """Show the main jobs, on built-in data."""
     from pyqrsel.cli import tour
 
-    with console.compile_notice():
-        tour.run()
+    tour.run()
 
 
 @app.command()
@@ -237,7 +236,6 @@ def migrate(
     files. Each rq() call is then fitted again here, and printed as Python with its agreement with
     R. The status is 1 if a fit disagrees or the script fails. Needs R, quantreg and pyqrsel[r].
     """
-    with console.compile_notice():
-        report = pyqrsel.r.migrate(script, **({} if timeout is None else {"timeout": timeout}))
+    report = pyqrsel.r.migrate(script, **({} if timeout is None else {"timeout": timeout}))
     console.show(report)
     raise typer.Exit(0 if report.ok else console.FAILED)

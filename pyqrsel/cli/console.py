@@ -1,4 +1,4 @@
-"""Results on stdout; warnings, errors and progress as plain lines on stderr."""
+"""Results on stdout; warnings and errors as plain lines on stderr."""
 
 import io
 import os
@@ -54,29 +54,6 @@ def plain_messages() -> Iterator[None]:
             if interrupts:
                 _fail("interrupted", INTERRUPTED)
             _fail(_describe(error), MISUSED if isinstance(error, UsageError) else FAILED)
-
-
-@contextmanager
-def compile_notice() -> Iterator[None]:
-    """On a terminal, explain the wait if numba finds no cached kernel."""
-    if sys.stderr is None or not sys.stderr.isatty():
-        yield
-        return
-    from numba.core import event
-
-    class Notice(event.Listener):
-        given = False
-
-        def on_start(self, _: Any) -> None:
-            if not self.given:
-                tell("note", "compiling the solver, which takes up to a minute and is done once")
-            self.given = True
-
-        def on_end(self, _: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Notice()):
-        yield
 
 
 def _fail(message: str, status: int) -> NoReturn:
