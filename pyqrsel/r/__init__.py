@@ -14,8 +14,10 @@ from pyqrsel.r._errors import (
 )
 from pyqrsel.r._migrate import migrate
 from pyqrsel.r._migration import MigratedCall, Migration
+from pyqrsel.r._read_fit import read_fit
 from pyqrsel.r._results import RFit, RPath, RSlim
 from pyqrsel.r._session import Session
+from pyqrsel.r._write_rds import write_rds
 
 __all__ = [
     "BridgeError",
@@ -34,4 +36,6 @@ __all__ = [
     "Session",
     "compare",
     "migrate",
+    "read_fit",
+    "write_rds",
 ]

@@ -31,9 +31,18 @@ model_call <- function(callee, model, ...) {
       model[[name]] <- if (text %in% names(model$data)) as.name(text) else str2lang(text)
     }
   }
+  if (!is.null(model$data) && !is.data.frame(model$data)) model$data <- with_matrices(model$data)
   model$formula <- as.formula(model$formula, globalenv())
   model$na.action <- get(model$na.action)
   as.call(c(callee, Filter(Negate(is.null), model), ...))
+}
+
+# A dict's tables and matrices are single variables, which `.` would otherwise take apart.
+with_matrices <- function(columns) {
+  columns <- lapply(columns, function(item) if (is.data.frame(item)) as.matrix(item) else item)
+  rows <- unique(vapply(columns, NROW, 0L))
+  if (length(rows) != 1) return(columns)
+  structure(columns, class = "data.frame", row.names = seq_len(rows))
 }
 
 fit_formula <- function(model, tau, method, contrasts, method_args) {

@@ -2,6 +2,8 @@
 # a file for each call, so that it outlives a crash.
 
 run_script <- function(path, journal) {
+  statements <- tryCatch(parse(path, keep.source = TRUE, encoding = "UTF-8"), error = identity)
+  if (inherits(statements, "error")) return(conditionMessage(statements))
   quantreg <- loadNamespace("quantreg")
   state <- list2env(list(path = path, journal = journal, line = 0L, count = 0L))
   recorder <- recording_rq(quantreg$rq, roomy_quantreg()$rq, state)
@@ -12,24 +14,20 @@ run_script <- function(path, journal) {
   # R is killed afterwards, which would cut short the files that the script has left open.
   on.exit({ grDevices::graphics.off(); closeAllConnections() })
   withRestarts(
-    tryCatch(run_statements(state), error = function(error) describe_error(error, state$line)),
+    tryCatch(run_statements(statements, state), error = function(error) {
+      sprintf("Error in the statement at line %d: %s", state$line, conditionMessage(error))
+    }),
     quit = function(status) if (status != 0) sprintf("The script quit with status %d.", status)
   )
 }
 
-run_statements <- function(state) {
-  statements <- parse(state$path, keep.source = TRUE, encoding = "UTF-8")
+run_statements <- function(statements, state) {
   for (i in seq_along(statements)) {
     state$line <- attr(statements, "srcref")[[i]][1]
     result <- withVisible(eval(statements[[i]], globalenv()))
     if (result$visible) eval(quote(base::print(x)), list(x = result$value), globalenv())
   }
   NULL
-}
-
-describe_error <- function(error, line) {
-  where <- if (line > 0) sprintf(" in the statement at line %d", line) else ""
-  sprintf("Error%s: %s", where, conditionMessage(error))
 }
 
 rebind <- function(name, value, env) {
@@ -43,7 +41,8 @@ is_internal <- function(caller) identical(topenv(caller), asNamespace("quantreg"
 # Each exported function gets a first statement that notes its name.
 note_other_calls <- function(quantreg, state) {
   note <- function(name, caller) {
-    if (!is_internal(caller)) cat(name, "\n", file = file.path(state$journal, "others"), append = TRUE)
+    if (is_internal(caller)) return()
+    cat(name, "\n", file = file.path(state$journal, "others"), append = TRUE)
   }
   methods <- getNamespaceInfo(quantreg, "S3methods")
   for (name in setdiff(c(getNamespaceExports(quantreg), methods[, 3]), "rq")) {
@@ -77,7 +76,14 @@ recording_rq <- function(plain_rq, roomy_rq, state) {
     fit <- call_rq(if (is_path) roomy_rq else plain_rq, given, list(...), caller)
     if (is.data.frame(fit)) return(fit)
     fit$call <- call
-    if (!is_internal(caller)) keep_call(state, fit, given, list(...), attr(sys.call(), "srcref"))
+    if (!is_internal(caller)) {
+      kept <- fit
+      # method = "sfn" stores its design in the model frame, over any variable called x.
+      if (isS4(fit$model[["x"]]) && "x" %in% all.vars(fit$terms)) {
+        kept$model <- call_rq(plain_rq, replace(given, "method", "model.frame"), list(), caller)
+      }
+      keep_call(state, kept, given, list(...), attr(sys.call(), "srcref"))
+    }
     if (!model) fit$model <- NULL
     fit
   }
@@ -104,7 +110,8 @@ keep_call <- function(state, fit, given, options, source) {
   record$code <- brief_code(fit$call)
   record$line <- if (in_script) source[1] else state$line
   state$count <- state$count + 1L
-  file <- file.path(state$journal, state$count)
+  # Forked workers share the count, so the process is part of the name.
+  file <- file.path(state$journal, sprintf("%09d-%d", state$count, Sys.getpid()))
   # A loop over tau would otherwise store the same data every time.
   if (is.null(state$rows_file) || !identical(record$rows, state$rows)) {
     state$rows <- record$rows

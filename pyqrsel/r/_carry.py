@@ -56,7 +56,7 @@ class Translation:
 def translate(record: Record) -> Translation:
     """A formula call if one gives R's design, and otherwise a call on R's model matrix."""
     tau, (method, notes) = _tau(record), _method(record)
-    reason = "its variables could not be collected"
+    reason = "its variables do not make a table"
     for model in _models(record):
         if (reason := _why_not(model, record)) == "":
             arguments = {"formula": model["formula"], "tau": tau} | model | method
@@ -158,7 +158,12 @@ def _same(ours: Any, theirs: Any) -> bool:
 
 def _data_name(record: Record) -> str:
     name = record["model"].get("data", "data").replace(".", "_")
-    usable = name.isidentifier() and not keyword.iskeyword(name) and name not in _RESERVED
+    usable = (
+        name.isidentifier()
+        and name[0] != "_"
+        and not keyword.iskeyword(name)
+        and name not in _RESERVED
+    )
     return name if usable else "data"
 
 
@@ -167,7 +172,7 @@ def _literal(name: str, value: Any) -> str | None:
     if name in ("data", "x", "y") or isinstance(value, pd.DataFrame):
         return None
     if isinstance(value, str):
-        return json.dumps(value, ensure_ascii=False)
+        return repr(value) if '"' in value else json.dumps(value, ensure_ascii=False)
     if isinstance(value, dict):
         items = {_literal("", key): _literal("", item) for key, item in value.items()}
         if None in items.values():

@@ -83,7 +83,9 @@ portable_model <- function(fit, given) {
 
 rows_in <- function(value) if (is.atomic(value) && !is.null(value)) NROW(value) else 0
 
-is_call_to <- function(code, names) is.call(code) && as_text(code[[1]]) %in% names
+is_call_to <- function(code, names) {
+  is.call(code) && is.name(code[[1]]) && as.character(code[[1]]) %in% names
+}
 
 # A name, d$x or d[["x"]].
 is_reference <- function(code) {
@@ -121,32 +123,33 @@ add_variable <- function(code, value, found) {
 }
 
 plain_variable <- function(value) {
+  if (anyNA(levels(value))) stop("pandas has no missing level")
   if (is.factor(value)) return(value)
   if (inherits(value, "Date")) return(list(days = as_column(value)))
   plain <- as.vector(unclass(value))
-  if (is.matrix(value)) matrix(plain, nrow(value), dimnames = list(NULL, colnames(value))) else I(plain)
+  if (!is.matrix(value)) return(I(plain))
+  matrix(plain, nrow(value), dimnames = list(NULL, colnames(value)))
 }
 
 # A saved fit has its model frame, but of its arguments only the code. That is not run, beyond the
 # functions that write out a constant.
 describe_saved <- function(path) {
   fit <- readRDS(path)
-  if (!class(fit)[1] %in% c("rq", "rqs", "rq.process", "lassorq", "lassorqs", "scadrq", "scadrqs")) {
+  if (!inherits(fit, c("rq", "rqs", "rq.process")) || inherits(fit, c("dynrq", "dynrqs"))) {
     return(list(problem = sprintf("it holds a %s, not a result of rq", class(fit)[1])))
   }
   if (!is.data.frame(fit$model)) {
     return(list(problem = "the fit lacks its data; save one made with model = TRUE"))
   }
-  builders <- c("c", "list", "matrix", "rbind", "cbind", "diag", "rep", "(", ":", "-", "+", "*", "/")
-  constants <- list2env(mget(c(builders, "T", "F"), baseenv()), parent = emptyenv())
+  builders <- c("c", "list", "matrix", "rbind", "cbind", "diag", "rep", "(", ":", "T", "F")
+  constants <- list2env(mget(c(builders, "-", "+", "*", "/"), baseenv()), parent = emptyenv())
   known <- function(code) tryCatch(eval(code, constants), error = function(error) NULL)
   arguments <- as.list(fit$call)[-1]
-  own <- c("formula", "tau", "data", "subset", "weights", "na.action", "method", "model", "contrasts")
-  options <- lapply(arguments[setdiff(names(arguments), own)], known)
-  if (is.null(options$lambda)) options$lambda <- fit$lambda
+  options <- lapply(arguments[setdiff(names(arguments), names(formals(quantreg::rq)))], known)
+  if (is.null(options$lambda) && !is.null(fit$lambda)) options$lambda <- fit$lambda
   unknown <- intersect(names(Filter(is.null, options)), c("R", "r", "lambda", "h", "kernel"))
   if (length(unknown)) {
-    return(list(problem = sprintf("the fit does not hold the value of its argument %s", unknown[1])))
+    return(list(problem = paste("the fit does not hold the value of its argument", unknown[1])))
   }
   formula <- formula(fit$terms)
   environment(formula) <- list2env(mget(c("$", "[["), baseenv()), parent = emptyenv())

@@ -6,7 +6,7 @@ import warnings
 from collections import Counter
 from pathlib import Path
 
-from pyqrsel._errors import InputError, NonUniqueWarning, SolverError
+from pyqrsel._errors import InputError, NonUniqueWarning, RDifferenceWarning, SolverError
 from pyqrsel.r._carry import Record, Translation, translate
 from pyqrsel.r._comparison import Comparison, Outcome
 from pyqrsel.r._errors import BridgeError, RCrashError, RTimeoutError, RUnavailableError
@@ -31,7 +31,7 @@ def migrate(script: str | os.PathLike[str], *, timeout: float | None = 600) -> M
     Returns
     -------
     Migration
-        Printing it gives the report. If the script fails, it has R's error and the calls until then.
+        Printing it gives the report. If the script fails, it has R's error and the calls so far.
     """
     path = Path(script).resolve()
     if not path.is_file():
@@ -39,7 +39,7 @@ def migrate(script: str | os.PathLike[str], *, timeout: float | None = 600) -> M
     with tempfile.TemporaryDirectory(prefix="pyqrsel-migrate-") as directory:
         journal = Path(directory)
         error = _run(path, journal, timeout)
-        files = sorted(journal.glob("*.call"), key=lambda file: int(file.stem))
+        files = sorted(journal.glob("*.call"))
         # The script may have changed anything in its R, so another one does the checking.
         with Session(timeout=None if timeout is None else max(timeout, 600)) as session:
             calls = [_carry(session._helper("read_call", file=file), session) for file in files]
@@ -70,10 +70,12 @@ def _carry(record: Record, session: Session) -> MigratedCall:
             comparison = _fit_and_check(translation, record, session)
         except InputError as error:
             return MigratedCall(*where, notes=(str(error),))
+    # The comparison of a listed defect already says what its warning would.
+    told = RDifferenceWarning if comparison.outcome is Outcome.R_DEFECT else None
     remarks = (
         "The optimum is not unique." if item.category is NonUniqueWarning else str(item.message)
         for item in raised
-        if item.category.__module__.startswith("pyqrsel")
+        if item.category.__module__.startswith("pyqrsel") and item.category is not told
     )
     notes = tuple(dict.fromkeys((*translation.notes, *remarks)))
     return MigratedCall(*where, translation.line, translation.inputs, comparison, notes)

@@ -104,7 +104,10 @@ def _notes(call: MigratedCall) -> Iterator[str]:
 def _describe_input(value: Any) -> str:
     if not isinstance(value, pd.DataFrame | dict):
         return f"{' by '.join(map(str, np.shape(value)))} values from R"
-    names = [str(name) for name in value]
+    names = [
+        f"{name} ({' by '.join(map(str, item.shape))})" if item.ndim > 1 else str(name)
+        for name, item in value.items()
+    ]
     more = f" and {len(names) - _MOST_COLUMNS} more" if len(names) > _MOST_COLUMNS else ""
     kind = "a dict" if isinstance(value, dict) else f"a DataFrame of {len(value)} rows"
     return f"{kind} with {', '.join(names[:_MOST_COLUMNS])}{more}"

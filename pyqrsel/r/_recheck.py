@@ -4,11 +4,14 @@ from copy import copy
 from dataclasses import replace
 from typing import Any
 
-from pyqrsel.r._answers import _bare_answer, _path_answer
+import numpy as np
+
+from pyqrsel.r import _routines
+from pyqrsel.r._answers import FitAnswer, _bare_answer, _path_answer
 from pyqrsel.r._carry import Record
 from pyqrsel.r._compare import compare
 from pyqrsel.r._comparison import Comparison, Outcome
-from pyqrsel.r._judge import judge
+from pyqrsel.r._judge import _objective, judge
 from pyqrsel.r._program import Program
 from pyqrsel.r._session import Session, _path
 
@@ -40,13 +43,21 @@ def recheck(fit: Any, record: Record, session: Session) -> Comparison:
     levels = record["levels"]
     theirs = _bare_answer(levels, method, record["coefficients"][:, : len(levels)], (), ())
     direct = judge(fit, theirs)
-    if direct.agrees or method == "br" or _r_does_better(direct):
+    if direct.agrees or method == "br":
         return direct
-    return _ask_again(fit, session, _STOPS_SHORT)
+    if method in _routines.METHODS or _within_stopping_rule(fit, theirs, record):
+        return _ask_again(fit, session, _STOPS_SHORT)
+    return direct
 
 
-def _r_does_better(comparison: Comparison) -> bool:
-    return any("excess" in check.quantity and not check.passed for check in comparison.checks)
+def _within_stopping_rule(fit: Any, theirs: FitAnswer, record: Record) -> bool:
+    """R's interior points stop at an absolute duality gap, which is coarse when y is small."""
+    problem = fit._problem
+    program = Program.of(problem.x, problem.y, problem.weights, problem.l1)
+    ours = np.asarray(fit.coefficients).reshape(theirs.coefficients.shape)
+    excess = _objective(fit, program, theirs.coefficients) - _objective(fit, program, ours)
+    gap = (record["options"] or {}).get("eps", 1e-6)
+    return bool(((excess >= 0) & (excess <= gap)).all())
 
 
 def _ask_again(fit: Any, session: Session, reason: str) -> Comparison:

@@ -114,6 +114,7 @@ class Session:
         array; list of numbers or of strings    vector, matrix or array; numbers go as doubles
         Series with text labels                 named vector
         Categorical                             factor
+        column of dates                         Date (which comes as text)
         DataFrame                               data frame (a matrix with dimnames comes as one)
         scipy.sparse matrix                     SparseM's matrix.csr (which comes as an array)
         dict; other list                        named list; unnamed list

@@ -123,12 +123,23 @@ def _encode_column(column: pd.Series, **attributes: Any) -> Wire:
     missing = column.isna().to_numpy()
     if content == "complex":
         raise InputError("Complex numbers cannot be sent to R.")
+    if content in ("date", "datetime", "datetime64") and (days := _days(column)) is not None:
+        return _node("double", days.tobytes(), **attributes, **{"class": "Date"})
     if content in ("boolean", "integer", "floating", "mixed-integer-float", "decimal"):
         numbers = np.full(len(column), np.nan)
         numbers[~missing] = column[~missing].to_numpy(dtype=np.float64)
         kind = "logical" if content == "boolean" else "double"
         return _node(kind, numbers.tobytes(), **attributes)
     return _encode_text(column.tolist(), missing, **attributes)
+
+
+def _days(column: pd.Series) -> np.ndarray | None:
+    """Days from 1970, unless there is a time zone or a time of day."""
+    if any(getattr(item, "tzinfo", None) for item in column.dropna()):
+        return None
+    times = pd.DatetimeIndex(column).to_numpy()
+    days = (times - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")
+    return days if (np.isnan(days) | (days == np.floor(days))).all() else None
 
 
 def _encode_array(array: np.ndarray) -> Wire:

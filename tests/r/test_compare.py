@@ -187,3 +187,19 @@ def test_pieces_that_r_lacks_are_still_checked(r_session):
 def test_only_fits_can_be_compared():
     with pytest.raises(qr.InputError, match="not ndarray"):
         r.compare(np.zeros(2))
+
+
+@pytest.mark.parametrize("formula", ["y ~ day", "y ~ date", "y ~ bs(x, df = 5)", "y ~ ns(x, 3)"])
+def test_dates_and_splines(r_session, formula):
+    engel = datasets.engel()
+    data = pd.DataFrame({"y": engel.foodexp, "x": engel.income})
+    data["day"] = pd.Series(pd.date_range("2020-01-01", periods=len(data))).mask(data.index == 3)
+    data["date"] = data.day.dt.date
+    assert r.compare(qr.rq(formula, 0.31, data), r_session).outcome is r.Outcome.EQUAL
+
+
+@pytest.mark.parametrize("formula", ["y ~ X + Z", "y ~ ."])
+def test_matrices_in_a_dict(r_session, formula):
+    x, y = random_problem(p=5)
+    data = {"y": y, "X": x[:, 1:3], "Z": pd.DataFrame(x[:, 3:], columns=["a", "b"])}
+    assert r.compare(qr.rq(formula, 0.31, data), r_session).outcome is r.Outcome.EQUAL
