@@ -3,13 +3,16 @@
 Help must not wait for numpy, pandas or numba, so `app`, `flags` and `console` import none of them.
 """
 
+import sys
 from collections.abc import Sequence
 
+from pyqrsel._notice import COMPILING
 from pyqrsel.cli import console
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command, by default with `sys.argv`, and exit with its status."""
+    COMPILING.pending &= sys.stderr.isatty()
     with console.plain_messages():
         from pyqrsel.cli.app import app
 

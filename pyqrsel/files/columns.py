@@ -1,6 +1,7 @@
 """From columns of cells to typed columns: numbers, logicals, dates or text."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -175,4 +176,20 @@ def _text(column: _Column, asked: bool, na_is_missing: bool) -> Any:
                 f"missing value, or text={column.name!r} if it is a code"
             )
         levels["NA"] = "NA"
+    if not asked:
+        _warn_of_respellings(column, levels)
     return pd.Series(column.recoded(levels)).array
+
+
+def _warn_of_respellings(column: _Column, levels: Mapping[Cell, str]) -> None:
+    """Short codes are spared, since the genotypes Aa and AA really differ."""
+    seen: dict[str, str] = {}
+    for cell, level in levels.items():
+        plain = unicodedata.normalize("NFKC", level).casefold().rstrip(".")
+        if len(plain) > 2 and seen.setdefault(plain, level) != level:
+            warn(
+                f"{column.where(cell)}, and {seen[plain]!r} before it. They are two levels: "
+                f"correct one, or give text={column.name!r} if that is meant",
+                UserWarning,
+            )
+            return

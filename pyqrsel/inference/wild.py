@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from pyqrsel._errors import InputError
+from pyqrsel._errors import InputError, warn
 from pyqrsel._parallel import parallel_map
 from pyqrsel._types import Floats
 
@@ -53,5 +53,11 @@ def _run(refitter: Refitter, fitted: Floats, spread: Floats, weights: Floats) ->
 
 def basic_interval(estimate: Floats, centre: Floats, fits: Floats, level: float) -> Floats:
     """(p, 2): the estimate less the quantiles of the bootstrap error, reflected."""
+    if lost := np.count_nonzero((centre != 0.0) & (np.mean(fits == 0.0, axis=0) > 0.99)):
+        warn(
+            f"the penalty sets {lost} non-zero coefficients to zero in every draw, so their "
+            "intervals have no width: use a smaller lambda_",
+            RuntimeWarning,
+        )
     errors = np.quantile(fits - centre, [(1.0 + level) / 2, (1.0 - level) / 2], axis=0)
     return (estimate - errors).T

@@ -48,8 +48,8 @@ class WildBootstrap:
         """Basic (reflected) intervals, with the columns lower and upper."""
         if number_above(level, "level", 0.0) >= 1.0:
             raise InputError(f"level must lie between 0 and 1, not {level!r}")
-        parts = (part.to_numpy() for part in (self.estimate, self.centre, self.draws))
-        ends = wild.basic_interval(*parts, level)  # type: ignore[call-arg]
+        estimate, centre = self.estimate.to_numpy(), self.centre.to_numpy()
+        ends = wild.basic_interval(estimate, centre, self.draws.to_numpy(), level)
         return pd.DataFrame(ends, index=self.estimate.index, columns=["lower", "upper"])
 
 

@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -10,6 +9,8 @@ from typing import Any, TypeVar, cast
 
 from numba import config, njit
 from numba.core import event
+
+from pyqrsel._notice import COMPILING
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -22,26 +23,18 @@ def _source_digest() -> str:
 _DIGEST = _source_digest()
 
 
-class _Notice(event.Listener):
-    """Says once why a first call is slow. Loading from the cache is not a compilation."""
-
-    said = False
+class _Announcer(event.Listener):
+    """Loading from the cache is not a compilation, so a warm start is silent."""
 
     def on_start(self, compilation: Any) -> None:
-        if not self.said and compilation.data["dispatcher"].py_func.__module__.startswith(
-            "pyqrsel."
-        ):
-            self.said = True
-            print(
-                "pyqrsel: compiling the solver for this machine; this is done once.",
-                file=sys.stderr,
-            )
+        if compilation.data["dispatcher"].py_func.__module__.startswith("pyqrsel."):
+            COMPILING.say()
 
     def on_end(self, compilation: Any) -> None:
         pass
 
 
-event.register("numba:compile", _Notice())
+event.register("numba:compile", _Announcer())
 
 
 def _private_cache() -> str:

@@ -1,4 +1,3 @@
-import re
 from types import SimpleNamespace
 
 import numpy as np
@@ -20,8 +19,6 @@ def cli(capsys, tmp_path, monkeypatch):
             main(list(arguments))
         out, err = capsys.readouterr()
         assert (stop.value.code or 0) == status, err
-        # Whichever test first needs a kernel that is not cached sees this line.
-        err = re.sub(r"pyqrsel: compiling .*\n", "", err)
         return SimpleNamespace(out=out, err=err)
 
     return run

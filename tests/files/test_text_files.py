@@ -235,3 +235,10 @@ def test_a_doubtful_latin_code_page_is_read_as_western_with_a_warning(tmp_path):
     (tmp_path / "t.csv").write_bytes("a,b\n1,Genève\n".encode("cp1252"))
     with pytest.warns(UserWarning, match=r"line 2 .*'Genève' with encoding='cp1252', 'Genčve'"):
         assert read_table(tmp_path / "t.csv")["b"].tolist() == ["Genève"]
+
+
+def test_a_level_spelled_in_two_ways_warns(tmp_path):
+    (tmp_path / "t.csv").write_text("a,b,c\n1,North,Aa\n2,South,AA\n3,north.,aa\n")
+    with pytest.warns(UserWarning, match=r"'north.' in line 4, and 'North'") as caught:
+        assert read_table(tmp_path / "t.csv")["b"].nunique() == 3
+    assert len(caught) == 1

@@ -79,3 +79,8 @@ def test_p_above_n_says_that_the_theory_does_not_hold(penalty):
 def test_bad_input_names_its_cause(fit, options, message):
     with pytest.raises(qr.InputError, match=message):
         qr.rq_pen(X, Y, lambda_=0.02, **fit).confint(**options)
+
+
+def test_a_penalty_that_removes_a_signal_in_every_draw_warns():
+    with pytest.warns(RuntimeWarning, match="intervals have no width"):
+        qr.rq_pen(X, Y, lambda_=5).confint(R=20, seed=0)
