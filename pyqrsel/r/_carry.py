@@ -97,6 +97,7 @@ def _method(record: Record) -> tuple[dict[str, Any], tuple[str, ...]]:
             value.to_numpy() if isinstance(value, pd.Series | pd.DataFrame) else value
         )
         for name, value in options.items()
+        if name != "control"  # It sizes the work space of R's sparse solver.
     }
     return ({} if method == "br" else {"method": method}) | ours, notes
 

@@ -105,7 +105,7 @@ def _describe_input(value: Any) -> str:
     if not isinstance(value, pd.DataFrame | dict):
         return f"{' by '.join(map(str, np.shape(value)))} values from R"
     names = [
-        f"{name} ({' by '.join(map(str, item.shape))})" if item.ndim > 1 else str(name)
+        f"{name} ({' by '.join(map(str, item.shape))})" if np.ndim(item) > 1 else str(name)
         for name, item in value.items()
     ]
     more = f" and {len(names) - _MOST_COLUMNS} more" if len(names) > _MOST_COLUMNS else ""

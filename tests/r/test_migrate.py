@@ -55,7 +55,9 @@ CALLS = {
     'rq(y ~ x, 0.41, d, method = "fnc", R = cbind(0, 1), r = 3)': (
         'qr.rq("y ~ x", tau=0.41, data=d, method="fnc", R=[[0.0, 1.0]], r=3.0)'
     ),
-    'rq(y ~ x, 0.4, d, method = "sfn")': 'qr.rq("y ~ x", tau=0.4, data=d, method="sfn")',
+    'rq(y ~ x, 0.4, d, method = "sfn", control = sfn.control())': (
+        'qr.rq("y ~ x", tau=0.4, data=d, method="sfn")'
+    ),
     "update(rq(y ~ x, 0.4, d, model = FALSE), . ~ . + z)": 'qr.rq("y ~ x + z", tau=0.4, data=d)',
     "do.call(rq, list(y ~ x, data = d))": 'qr.rq("y ~ x", tau=0.5, data=data)',
     "lapply(list(y ~ z), rq, 0.3, d)[[1]]": 'qr.rq("y ~ z", tau=0.3, data=data)',
@@ -119,7 +121,7 @@ def test_the_report(analysis):
     assert "5 calls: 5 equal" in text
     assert "R's rq ignores offset()" in text
     assert "R's own fit stopped short" in text
-    assert report.other_calls == {"summary.rq": 1, "KhmaladzeTest": 1, "nlrq": 1}
+    assert report.other_calls == {"summary.rq": 1, "KhmaladzeTest": 1, "nlrq": 1, "sfn.control": 1}
     assert "not checked here:\n  summary.rq: fit.summary()" in text
     assert "not carried over: KhmaladzeTest, nlrq" in text
     assert sorted(file.name for file in directory.iterdir()) == ["coef.txt", "script.R"]
