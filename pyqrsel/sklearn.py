@@ -64,7 +64,8 @@ class _Estimator(BaseEstimator):
         return validate_data(self, X, dtype=np.float64, reset=False)
 
     def _names(self) -> list[str]:
-        made_up = (f"x{j + 1}" for j in range(self.n_features_in_))
+        """Unnamed columns count from x0, as in `get_feature_names_out`."""
+        made_up = (f"x{j}" for j in range(self.n_features_in_))
         return list(getattr(self, "feature_names_in_", made_up))
 
     def _arguments(self) -> dict[str, Any]:
@@ -292,7 +293,7 @@ class RqFused(_Selection):
     tau: Any = (0.25, 0.5, 0.75)
     alpha: Any = None
     penalty: str = "fal"
-    select: str = "bic"
+    select: str | None = None
     noncrossing: bool = False
     nlambda: int = 50
 

@@ -33,7 +33,8 @@ def he_et_al(
     """A sample for the paper's Table 1, 2 or 5; p is by default 100, or 600 for Table 5.
 
     Table 1 has independent uniform columns. The others have the absolute values of normal blocks of
-    five, whose correlation of 0.5 is autoregressive ("ar") or compound symmetric ("cs").
+    five, whose correlation of 0.5 is autoregressive ("ar") or compound symmetric ("cs"). Their mean
+    is zero: the paper says "the unit vector", but its prediction errors are those of a zero mean.
     """
     usual = pick({1: 100, 2: 100, 5: 600}, table, "table")
     lags = np.abs(np.subtract.outer(np.arange(5), np.arange(5)))
@@ -44,4 +45,4 @@ def he_et_al(
     if table == 1:
         return draw_by_quantile(rng.random((n, p)), _smooth, rng)
     blocks = rng.standard_normal((n, -(-p // 5), 5)) @ np.linalg.cholesky(0.5**power).T
-    return draw_by_quantile(np.abs(1 + blocks.reshape(n, -1)[:, :p]), partial(_stepped, table), rng)
+    return draw_by_quantile(np.abs(blocks.reshape(n, -1)[:, :p]), partial(_stepped, table), rng)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pyqrsel._types import Floats, Ints
@@ -22,10 +23,14 @@ class SubsetCoder:
 
 
 def with_columns(design: Design, columns: Ints) -> Design:
+    """A term that loses some of its columns is replaced by those it keeps."""
+    broken = set(np.delete(design.terms, columns).tolist())
     return replace(
         design,
         x=design.x[:, columns],
         columns=tuple(design.columns[j] for j in columns),
-        terms=tuple(design.terms[j] for j in columns),
+        terms=tuple(
+            (design.columns if design.terms[j] in broken else design.terms)[j] for j in columns
+        ),
         coder=SubsetCoder(design.coder, columns),
     )

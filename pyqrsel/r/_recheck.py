@@ -68,6 +68,8 @@ def _ask_again(fit: Any, session: Session, reason: str) -> Comparison:
 
 
 def _compare_arrays(fit: Any, session: Session) -> Comparison:
+    if fit._call is None:
+        return compare(fit, session)
     bare = copy(fit)
     bare._call = None
     return compare(bare, session)

@@ -24,6 +24,12 @@ from pyqrsel.solvers.reweighting import scad_slope, stacked
 #: Where a bound is slack the program leaves the unpenalized coefficients anywhere within it. This
 #: small price on the loss picks the best-fitting of the optima; a binding bound absorbs it.
 _TIE_BREAK = 1e-6
+#: ζ is in units of β, here this share of the noise level. At a whole one, shrunken true
+#: coefficients stay penalized, and cross-validation then lets in noise in order to free them.
+_ZETA_UNIT = 0.35
+#: (4.2) vanishes with p, and would free every coefficient that the lasso leaves. This floor under
+#: √n·ζ keeps those within about one and a half standard errors penalized.
+_LEAST_ZETA = 1.5
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,7 @@ class Dantzig:
     taus: Floats
     pilots: Floats  # √n times the λ of each initial lasso
     noncrossing: bool
+    least_zeta: float = 0.0  # √n times a floor under ζ
 
     def __call__(self, sample: Sample) -> "DantzigFits":
         return DantzigFits(self, sample)
@@ -49,7 +56,7 @@ class DantzigFits:
         # Step 2a
         size = max(((initial != 0.0) | sample.free).sum(axis=1).max(), 1)
         complexity = size * math.log(max(np.isfinite(sample.factor).sum(), 2)) / n
-        zeta, gaps = 0.1 * complexity**0.5, np.diff(taus)[:, None]
+        zeta, gaps = max(0.1 * complexity**0.5, method.least_zeta / n**0.5), np.diff(taus)[:, None]
         w = scad_slope(np.abs(initial), zeta, 3.7) / zeta
         v = scad_slope(np.abs(np.diff(initial, axis=0)), zeta, 3.7) / zeta
         self.costs = Costs(sample.l1(w / n), sample.l1(0.4 * gaps.min() * v / gaps / n))
@@ -141,14 +148,14 @@ def rq_dantzig(
         x, design, h, standardize, penalty_factor, max_size, folds, validation, seed, n_jobs,
         progress, name="h",
     )  # fmt: skip
-    # ζ is in units of β. At a whole noise level, shrunken true coefficients stay penalized, and
-    # cross-validation then lets in noise in order to free them.
-    setting = setting.in_noise_units(0.5) if standardize else setting
+    setting = setting.in_noise_units(_ZETA_UNIT) if standardize else setting
     sample = setting.sample
     if initial_lambda is None:
         rates = pivot_rate(sample, np.column_stack([taus, taus]), setting.rng) * share(spread(taus))
     else:
         rates = np.full(len(taus), arguments.number_above(initial_lambda, "initial_lambda", 0.0))
-    method = Dantzig(taus, rates * sample.n**0.5, bool(noncrossing))
+    method = Dantzig(
+        taus, rates * sample.n**0.5, bool(noncrossing), _LEAST_ZETA * bool(standardize)
+    )
     tuned = tune(method, setting, taus, "cv", None, name="h")
     return DantzigSelection("Dantzig-type joint selection", setting, tuned)

@@ -77,7 +77,7 @@ def rq_fused(
     data: Any = None,
     tau: Any = (0.25, 0.5, 0.75),
     penalty: str = "fal",
-    select: str = "bic",
+    select: str | None = None,
     noncrossing: bool = False,
     nlambda: int = 50,
     lambda_: Any = None,
@@ -102,7 +102,7 @@ def rq_fused(
     penalty
         "fal" can drop a variable at single levels; "fas" drops it at all levels or none.
     select
-        "bic", "aic", "qbic" or "cv".
+        "bic", "aic", "qbic" or "cv". None is "bic", or "cv" when p > n / 2, where BIC overfits.
     noncrossing
         Keep the fitted quantiles in order at every observed row.
     nlambda
@@ -112,7 +112,6 @@ def rq_fused(
     """
     taus = arguments.read_joint_levels(tau)
     title = _TITLES[arguments.one_of(penalty, "penalty", list(_TITLES))]
-    arguments.one_of(select, "select", ("bic", "aic", "qbic", "cv"))
     design = arguments.read_design(x, y, data, weights)
     setting = Setting.read(
         x, design, lambda_, standardize, penalty_factor, max_size, folds, validation, seed, n_jobs,
@@ -123,5 +122,7 @@ def rq_fused(
         arguments.whole_number(nlambda, "nlambda", 2),
     )
     method = Fused(taus, penalty == "fas", bool(noncrossing), pilot, count)
+    select = ("cv" if pilot else "bic") if select is None else select
+    arguments.one_of(select, "select", ("bic", "aic", "qbic", "cv"))
     criterion = None if select == "cv" else Information(select, setting, fused=True)
     return LevelSelection(title, setting, tune(method, setting, taus, select, criterion))

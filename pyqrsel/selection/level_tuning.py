@@ -109,6 +109,8 @@ def tune(
     candidates = Candidates(values, supports, losses @ shares, scores, error)
     chosen = candidates.best(cap, one_se)
     candidates.warn_at_edge(chosen, sample, given is not None, name)
+    if setting.max_size is None and not held_out:
+        candidates.warn_at_cap(chosen, cap)
     if stuck := [
         f"{value:.4g}" for value, fit in zip(values, fits, strict=True) if not fit.converged
     ]:

@@ -18,7 +18,8 @@ from pyqrsel.selection.sample import Sample
 from pyqrsel.selection.setting import Setting
 
 #: The thresholds that the bootstrap's mean squared error chooses among, in units of n^(−1/3).
-_MULTIPLES = (0.125, 0.25, 0.5, 1.0, 2.0)
+#: Smaller ones keep noise in the centre; that shrinks the residuals, and so would always win.
+_MULTIPLES = (0.75, 1.0, 1.25, 1.5, 2.0)
 #: On standardized data a threshold is in units of this many noise levels. With normal errors at
 #: the median, n^(−1/3) is then 2.2 standard errors at n = 100, and grows slowly from there.
 _NOISES = 1.5

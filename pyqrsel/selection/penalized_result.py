@@ -130,7 +130,13 @@ class PenalizedSelection(LevelSelection):
             @ replace(self._penalty, taus=np.array([tau]))(sample).coefficients(rate)[0][0]
             for tau, rate, row in zip(taus, lambdas, rows, strict=True)
         ]
-        return scaling.y_centre + scaling.y_scale * np.array(fitted)
+        return scaling.y_centre + scaling.y_scale * np.array(fitted) + self._offset()[rows]
+
+    def _offset(self) -> Floats:
+        """For the rows of the sample."""
+        design = self._design
+        offset = np.zeros(len(design.y)) if design.offset is None else design.offset
+        return offset if design.weights is None else offset[design.weights > 0.0]
 
     def _plot_smooth(self) -> Any:
         from pyqrsel.plots.smooth import plot_components
@@ -147,4 +153,5 @@ class PenalizedSelection(LevelSelection):
         from pyqrsel.plots.smooth import plot_qq
 
         sample, scaling = self._setting.sample, self._setting.scaling
-        return plot_qq(scaling.y_centre + scaling.y_scale * sample.y, self.simulate(200, seed=0))
+        observed = scaling.y_centre + scaling.y_scale * sample.y + self._offset()
+        return plot_qq(observed, self.simulate(200, seed=0))

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -117,10 +118,14 @@ class Selection(ABC):
         return RqFit(fit, design, f"{self._method}, refitted without penalty", None)
 
     def __repr__(self) -> str:
+        design = self._design
+        free = list(dict.fromkeys(compress(design.terms, self._free)))[design.intercept :]
+        rows = len(design.y) if design.weights is None else np.count_nonzero(design.weights)
         how = f"chosen by {self._select}" if len(self.tuning) > 1 else "as given"
         return (
             f"{self._method} at tau = {self._levels_text()}\n"
-            f"{len(self._design.y)} rows; {self._PARAMETER} = {self.lambda_:.4g}, {how}\n"
+            f"{rows} rows; {self._PARAMETER} = {self.lambda_:.4g}, {how}\n"
             f"Selected {len(self.selected)} of {np.count_nonzero(~self._free)} columns"
             + (f": {listing(self.selected, 20)}" if self.selected else "")
+            + (f"\nKept without penalty: {listing(free)}" if free else "")
         )

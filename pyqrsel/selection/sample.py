@@ -99,7 +99,7 @@ def prepare(
         x, y, weights = x[kept], y[kept], weights[kept] / weights[kept].mean()
     free = np.zeros(x.shape[1], np.bool_) if free is None else free.copy()
     free[0] |= design.intercept
-    factor = _read_factor(penalty_factor, design.columns, free)
+    factor = _read_factor(penalty_factor, design, free)
     _check_size(y, factor)
 
     scaling = _scaling(x, y, weights, design.intercept)
@@ -113,12 +113,23 @@ def prepare(
     return Sample(standard, response, weights, factor, design.columns), scaling
 
 
-def _read_factor(given: Any, names: tuple[str, ...], free: Bools) -> Floats:
-    factor, penalized = np.where(free, 0.0, 1.0), [names[j] for j in np.flatnonzero(~free)]
+def _read_factor(given: Any, design: Design, free: Bools) -> Floats:
+    """A dict may name a column or a whole term, with or without backticks."""
+    factor, which = np.where(free, 0.0, 1.0), np.flatnonzero(~free)
+    penalized = [design.columns[j] for j in which]
     if isinstance(given, Mapping):
-        if unknown := set(given) - set(penalized):
-            raise InputError(f"penalty_factor names no penalized column in {unknown.pop()!r}")
-        given = [given.get(name, 1.0) for name in penalized]
+        named = {str(name).replace("`", ""): value for name, value in given.items()}
+        columns, terms = (
+            [names[j].replace("`", "") for j in which] for names in (design.columns, design.terms)
+        )
+        if unknown := set(named) - {*columns, *terms}:
+            raise InputError(
+                f"penalty_factor has {unknown.pop()!r}, which is not a penalized column or term"
+            )
+        given = [
+            named.get(column, named.get(term, 1.0))
+            for column, term in zip(columns, terms, strict=True)
+        ]
     if given is not None:
         factor[~free] = as_penalty(given, "penalty_factor", penalized)
     return factor

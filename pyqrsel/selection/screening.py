@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyqrsel._errors import InputError
+from pyqrsel._errors import InputError, SelectionWarning, warn
 from pyqrsel._parallel import parallel_map
 from pyqrsel._types import Floats
 from pyqrsel.quantreg.problem import LinearProblem, listing
@@ -20,7 +20,7 @@ _BLOCK = 500
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Screening:
-    """`scores` has every column, largest first; `selected` names the first `keep` of them."""
+    """`scores` has every column, largest first; `selected` is the first `keep` above 0."""
 
     selected: list[str]
     scores: pd.Series
@@ -65,7 +65,12 @@ def rq_screen(
     job = partial(_scores, LinearProblem.of(design).y, design.weights, float(levels[0]), *shape)
     scores = np.concatenate(parallel_map(job, blocks, n_jobs, "columns", progress))
     ranked = pd.Series(scores, design.columns[first:]).sort_values(ascending=False, kind="stable")
-    return Screening(ranked.index[:keep].tolist(), ranked, float(levels[0]))
+    kept = ranked[:keep][ranked[:keep] > 0.0]
+    if len(kept) == keep < len(ranked) and ranked.iloc[keep] == kept.iloc[-1]:
+        warn(
+            f"the cut at keep={keep} falls among equal scores; the first are kept", SelectionWarning
+        )
+    return Screening(kept.index.tolist(), ranked, float(levels[0]))
 
 
 def _scores(
@@ -84,5 +89,6 @@ def _scores(
                 at = np.quantile(z, np.arange(1, knots + 1) / (knots + 1))
                 basis = np.hstack([basis, np.maximum(z[:, None] - at, 0.0) ** degree])
             fitted = basis @ Simplex(basis, y, weights, free).solve(tau).coefficients
-            scores[j] = shares @ (fitted - quantile) ** 2
+            moved = fitted - quantile
+            scores[j] = shares @ np.where(np.abs(moved) > 1e-12 * abs(quantile), moved, 0.0) ** 2
     return scores

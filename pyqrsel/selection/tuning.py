@@ -71,6 +71,16 @@ class Candidates:
             SelectionWarning,
         )
 
+    def warn_at_cap(self, chosen: int, cap: int) -> None:
+        """For the default cap: a criterion that still falls there has not chosen anything."""
+        beyond = self.criterion[self.sizes > cap]
+        if len(self.lambdas) > 1 and (beyond < self.criterion[chosen]).any():
+            warn(
+                f"the criterion still falls at the largest model allowed, of {cap} variables: "
+                "it may overfit these data, so try select='cv', or else raise max_size",
+                SelectionWarning,
+            )
+
     def table(self, chosen: int, names: Sequence[str]) -> pd.DataFrame:
         columns: dict[str, Any] = {
             "lambda": self.lambdas,

@@ -154,3 +154,11 @@ def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
     assert [item.read_text() for item in tmp_path.iterdir()] == ["old"]
     with pytest.raises(qr.InputError, match="not str"):
         r.write_rds("fit", file)
+
+
+def test_an_offset_in_a_transformed_formula_is_applied(saved):
+    file, _ = saved("rq(log(foodexp) ~ income + offset(log(income)), data = engel)")
+    with pytest.warns(qr.RDifferenceWarning):
+        fit = r.read_fit(file)
+    expected = qr.rq("log(foodexp / income) ~ income", data=datasets.engel()).coefficients
+    np.testing.assert_allclose(fit.coefficients, expected)

@@ -186,3 +186,21 @@ def test_a_path_is_rearranged_with_the_lengths_of_its_pieces():
         (qr.rq("y ~ a", fine[::9000], {"y": Y, "a": X[:, 0]}), {"a": [40]}),
     ]:
         assert_allclose(fit.predict(rows, rearrange=True), np.sort(fit.predict(rows)))
+
+
+def test_wide_noise_is_cross_validated_because_bic_runs_to_the_cap():
+    rng = np.random.default_rng(0)
+    x, y = rng.normal(size=(80, 300)), rng.normal(size=80)
+    with pytest.warns(qr.SelectionWarning, match="still falls at the largest model"):
+        assert len(qr.rq_fused(x, y, select="bic", nlambda=20).selected) > 10
+    assert len(qr.rq_fused(x, y, nlambda=20).selected) < 6
+
+
+@pytest.mark.filterwarnings("ignore::pyqrsel.SelectionWarning")
+def test_dantzig_drops_noise_among_few_columns():
+    exact = 0
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        x = rng.normal(size=(150, 8))
+        exact += qr.rq_dantzig(x, x[:, 0] + rng.normal(size=150), tau=TAUS).selected == ["x1"]
+    assert exact >= 5

@@ -235,3 +235,20 @@ def test_plots(additive):
 def test_bad_input_names_its_cause(options, message):
     with pytest.raises(qr.InputError, match=message):
         qr.rq_pen(X, Y, **options)
+
+
+def test_terms_offsets_and_odd_names_reach_every_part_of_the_result():
+    group = np.array(list("abc") * 41)[:121]
+    data = pd.DataFrame({"net inc": X[:, 7], "g": group, "a": X[:, 0], "o": 100 + X[:, 9]})
+    data["y"] = data.o + 2 * data.a + 4 * (group == "c") + X[:, 11] / 4
+    formula = "y ~ `net inc` + g + a + offset(o)"
+    fit = qr.rq_pen(formula, data=data, penalty="scad", penalty_factor={"net inc": 0})
+    assert "Kept without penalty: '`net inc`'" in repr(fit.summary())
+    assert fit.simulate(200, seed=0).mean() == pytest.approx(data.y.mean(), abs=0.7)
+    with pytest.warns(qr.RDifferenceWarning):
+        whole = qr.rq(formula, 0.41, data)
+    part = qr.rq_pen(formula, data=data, tau=0.41, penalty="scad", lambda_=0.2).refit()
+    assert "y ~ gc + a" in repr(qr.anova(whole, part))
+    assert qr.rq_pen(
+        formula, data=data, penalty_factor={"g": np.inf}, lambda_=0
+    ).selected_terms == ["`net inc`", "a"]

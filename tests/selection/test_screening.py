@@ -46,3 +46,9 @@ def test_discrete_and_constant_columns():
 def test_bad_input_names_its_cause(options, message):
     with pytest.raises(qr.InputError, match=message):
         qr.rq_screen(X, Y, **options)
+
+
+def test_columns_that_move_nothing_are_not_kept_and_a_tied_cut_warns():
+    assert qr.rq_screen(X[:, :5] > 0, np.arange(301) % 9 == 0, keep=3).selected == []
+    with pytest.warns(qr.SelectionWarning, match="equal scores"):
+        assert qr.rq_screen(X[:, [10, 10]], Y, keep=1).selected == ["x1"]

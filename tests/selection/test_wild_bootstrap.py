@@ -42,7 +42,7 @@ def test_intervals_follow_the_units_of_the_data(penalty):
 def test_the_data_driven_threshold_has_the_references_least_error(r_session):
     load(r_session, "wild_bootstrap")
     weights = wild.multipliers("two_point", 0.5, (30, 81), np.random.default_rng(1))
-    candidates = np.array([0.125, 0.25, 0.5, 1, 2]) * 81 ** (-1 / 3)
+    candidates = np.array([0.75, 1, 1.25, 1.5, 2]) * 81 ** (-1 / 3)
     errors = r_session.call("wild_threshold", X, Y, 0.5, 0.03, weights.T, candidates)
     fit = qr.rq_pen(X, Y, lambda_=0.03, standardize=False)
     boot = fit.bootstrap(multipliers=weights, threshold="mse")
