@@ -234,7 +234,7 @@ def migrate(
 
     The script runs in R with your permissions, and does all that it normally does, such as writing
     files. Each rq() call is then fitted again here, and printed as Python with its agreement with
-    R. The status is 1 if a fit disagrees or the script fails. Needs R, quantreg and pyqrsel[r].
+    R. The status is 1 if a fit disagrees or the script fails. Needs R, quantreg and rpy2.
     """
     report = pyqrsel.r.migrate(script, **({} if timeout is None else {"timeout": timeout}))
     console.show(report)

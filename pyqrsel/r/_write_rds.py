@@ -29,7 +29,7 @@ def write_rds(result: Any, path: str | os.PathLike[str]) -> None:
     try:
         import rdata
     except ImportError:
-        raise ImportError("write_rds needs the package rdata: pip install 'pyqrsel[io]'") from None
+        raise ImportError("write_rds needs the package rdata: pip install rdata") from None
     target = Path(path).resolve()
     if target.is_dir() or not target.parent.is_dir():
         reason = "it is a directory" if target.is_dir() else f"there is no {target.parent}"
@@ -41,6 +41,7 @@ def write_rds(result: Any, path: str | os.PathLike[str]) -> None:
 
 
 def _contents(result: Any) -> dict[str, Any]:
+    from pyqrsel.selection.joint_fit import JointFit
     from pyqrsel.selection.result import Selection
     from pyqrsel.selection.slim_result import SlimFit
 
@@ -53,7 +54,7 @@ def _contents(result: Any) -> dict[str, Any]:
         chosen = {"selected": np.array(result.selected, dtype=str), "lambda": result.lambda_}
         path = getattr(result, "path", None)
         return (_fit(result) if path is None else _contents(path)) | chosen
-    if isinstance(result, RqFit):
+    if isinstance(result, RqFit | JointFit):
         return _fit(result)
     if isinstance(result, ArrayFit):
         return _fit(result, _column_names(result))

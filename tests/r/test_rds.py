@@ -162,3 +162,11 @@ def test_an_offset_in_a_transformed_formula_is_applied(saved):
         fit = r.read_fit(file)
     expected = qr.rq("log(foodexp / income) ~ income", data=datasets.engel()).coefficients
     np.testing.assert_allclose(fit.coefficients, expected)
+
+
+def test_a_joint_refit_is_written_as_a_fit(r_session, tmp_path):
+    refit = qr.rq_dantzig(MODEL, data=datasets.engel(), h=0.1).refit()
+    r.write_rds(refit, tmp_path / "joint.rds")
+    found = r_session.call("readRDS", tmp_path / "joint.rds")
+    np.testing.assert_array_equal(found["coefficients"], refit.coefficients)
+    np.testing.assert_array_equal(found["tau"], refit.tau)
