@@ -105,7 +105,7 @@ def _differences(present: Bools) -> Floats:
 
 
 def _dantzig(example: int, seed: int) -> dict[str, dict[str, float]]:
-    sample = qr.datasets.park_he_zhou(example, seed=seed)
+    sample = qr.datasets.park_he_zhou(example, seed=1000 + seed)  # ζ was set on other seeds
     taus = (0.7, 0.75, 0.8, 0.85, 0.9) if example == 3 else (0.3, 0.4, 0.5, 0.6, 0.7)
     true, results = np.abs(sample.coef(taus)[1:]) > 1e-12, {}
     for method in ("lasso", "alasso", "dantzig"):

@@ -8,8 +8,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from pyqrsel._types import Floats
+from pyqrsel.inference.density import normal_density
 from pyqrsel.selection import arguments
 from pyqrsel.selection.joint_fit import JointFit, refit_jointly
 from pyqrsel.selection.level_ranges import spread
@@ -154,8 +156,9 @@ def rq_dantzig(
         rates = pivot_rate(sample, np.column_stack([taus, taus]), setting.rng) * share(spread(taus))
     else:
         rates = np.full(len(taus), arguments.number_above(initial_lambda, "initial_lambda", 0.0))
-    method = Dantzig(
-        taus, rates * sample.n**0.5, bool(noncrossing), _LEAST_ZETA * bool(standardize)
-    )
+    # The standard error at these levels relative to the median's, for normal errors
+    error = float(np.mean(spread(taus) / normal_density(ndtri(taus)))) / math.sqrt(math.pi / 2)
+    least_zeta = _LEAST_ZETA * error if standardize else 0.0
+    method = Dantzig(taus, rates * sample.n**0.5, bool(noncrossing), least_zeta)
     tuned = tune(method, setting, taus, "cv", None, name="h")
     return DantzigSelection("Dantzig-type joint selection", setting, tuned)
