@@ -1,10 +1,9 @@
-"""`rq_pen` at n = p = 300 and 50 λ, against scikit-learn and the R reference."""
+"""SCAD at n = p = 300 and 50 λ against the R reference, which takes about 8 minutes."""
 
 import warnings
 from collections.abc import Iterator
 
 import numpy as np
-from sklearn.linear_model import QuantileRegressor
 
 import pyqrsel as qr
 from benchmarks.timing import describe_machine, print_table, ratio_row, timed, timed_in_r
@@ -17,11 +16,6 @@ def _rows(session: r.Session) -> Iterator[tuple[str, ...]]:
     x, z, y = sample.x[:, :300], sample.x[:, 300:], sample.y
     top = qr.rq_pen(x, y, select="qbic", standardize=False).tuning["lambda"][0]
     grid = np.geomspace(top, 0.05 * top, 50)
-
-    ours, lasso = timed(lambda: qr.rq_pen(x, y, lambda_=grid, select="qbic", standardize=False))
-    peer, slopes = timed(lambda: [QuantileRegressor(alpha=a).fit(x, y).coef_ for a in grid], 1)
-    np.testing.assert_allclose(lasso.coefficient_path.iloc[1:].T, slopes, atol=1e-6)
-    yield ratio_row("Lasso path, against scikit-learn", ours, peer)
 
     options = {"penalty": "scad", "smooth": sample.smooth, "standardize": False}
     ours, scad = timed(lambda: qr.rq_pen(sample.x, y, lambda_=grid, **options))  # type: ignore[arg-type]

@@ -42,7 +42,7 @@ def mean_over(
     """The mean over Δ of integrand(τ, piece), which is smooth between `breakpoints`."""
     if width(ranges) == 0.0:
         return float(integrand(ranges[0, :1], np.zeros(1, np.int64))[0])
-    cuts = np.unique(np.concatenate([breakpoints, ranges.ravel(), _CUTS]))
+    cuts = np.sort(np.concatenate([breakpoints, ranges.ravel(), _CUTS]))  # a repeat adds nothing
     halves, middles = np.diff(cuts) / 2, (cuts[:-1] + cuts[1:]) / 2
     inside = np.searchsorted(ranges.ravel(), middles) % 2 == 1
     halves, middles = halves[inside], middles[inside]

@@ -40,7 +40,11 @@ class LevelFit:
 
     def losses(self, sample: Sample, taus: Floats) -> Floats:
         """The mean check loss at each level."""
-        residuals = sample.y - self.values @ sample.x[:, self.columns].T
+        p = sample.x.shape[1]
+        few = 16 * len(self.columns) < p  # gathering columns costs more than multiplying by zeros
+        residuals = sample.y - (
+            self.values @ sample.x[:, self.columns].T if few else self.dense(p) @ sample.x.T
+        )
         return check_loss(residuals, taus[:, None]) @ sample.row_weights / sample.n
 
 

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import compress
 from typing import Any
 
@@ -65,7 +66,11 @@ class Selection(ABC):
         self.selected = [design.columns[j] for j in self._support]
         self.selected_terms = list(dict.fromkeys(design.terms[j] for j in self._support))
         self.lambda_ = float(tried.lambdas[chosen])
-        self.tuning = tried.table(chosen, design.columns)
+        self._tried, self._chosen = tried, chosen
+
+    @cached_property
+    def tuning(self) -> pd.DataFrame:
+        return self._tried.table(self._chosen, self._design.columns)
 
     @property
     @abstractmethod

@@ -15,8 +15,8 @@ from pyqrsel._types import Bools, Floats
 from pyqrsel.solvers.pieces import Pieces, join
 from pyqrsel.solvers.state import Problem
 
-#: (x, y, weights, start, end) to the path of that problem
-Tracer = Callable[[Floats, Floats, Floats, float, float], Pieces]
+#: (x, y, weights, the coefficients just before the start, start, end) to that problem's path
+Tracer = Callable[[Floats, Floats, Floats, Floats, float, float], Pieces]
 
 
 def band_size(n: int, p: int) -> int:
@@ -28,15 +28,14 @@ def pooled(
     x: Floats, y: Floats, weights: Floats, inside: Bools, above: Bools
 ) -> tuple[Floats, Floats, Floats]:
     """The rows `inside`, then the means of the others that are `above` and that are not."""
-    outside = weights * ~inside
-    shares = np.stack([outside * above, outside * ~above])
-    totals = shares.sum(axis=1)
-    shares, totals, rows = shares[totals > 0.0], totals[totals > 0.0], np.flatnonzero(inside)
-    return (
-        np.vstack([x[rows], shares @ x / totals[:, None]]),
-        np.append(y[rows], shares @ y / totals),
-        np.append(weights[rows], totals),
-    )
+    rows, outside = np.flatnonzero(inside), weights * ~inside
+    xs, ys, totals = [x.take(rows, 0)], [y[rows]], [weights[rows]]
+    for shares in (outside * above, outside * ~above):
+        if (total := shares.sum(keepdims=True)) > 0.0:
+            xs.append(shares @ x / total)
+            ys.append(shares @ y / total)
+            totals.append(total)
+    return np.vstack(xs), np.concatenate(ys), np.concatenate(totals)
 
 
 def trace_in_bands(data: Problem, beta: Floats, start: float, end: float, trace: Tracer) -> Pieces:
@@ -57,7 +56,7 @@ def trace_in_bands(data: Problem, beta: Floats, start: float, end: float, trace:
         noise = 1e-9 * np.linalg.norm(beta @ root)
         inside = clearance <= max(np.partition(clearance, size - 1)[size - 1], noise)
         radius = 0.999 * clearance.min(where=~inside, initial=np.inf)
-        part = trace(*pooled(data.x, data.y, data.weights, inside, above), tau, stop)
+        part = trace(*pooled(data.x, data.y, data.weights, inside, above), beta, tau, stop)
 
         values = part.dense(p)
         distance = _distance_to_segment((values - beta) @ root, course @ root)

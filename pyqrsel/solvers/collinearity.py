@@ -27,7 +27,7 @@ def orthogonalizer(xt: Floats, offsets: Floats, columns: Ints, constant: int) ->
 
     `xt` holds the standardized free `columns`, and `offsets` the centres taken off them.
     """
-    if len(xt) == 0:
+    if len(xt) == 0 or (len(xt) == 1 and constant >= 0):
         return None
     gram = xt @ xt.T
     norms = np.sqrt(gram.diagonal())

@@ -11,7 +11,7 @@ Solver = Simplex | TallSimplex | WideSimplex
 def make_solver(x: Floats, y: Floats, weights: Floats | None, free: Bools | None) -> Solver:
     """All three give the exact optimum. The plain one is fastest while x fits in the cache."""
     n, p = x.shape
-    if free is None and n > 10_000 + 200 * p:
+    if free is None and n > 6000 + 200 * p:
         return TallSimplex(x, y, weights)
     if free is not None and p > 10 * n and n * p > 1_000_000:
         return WideSimplex(x, y, weights, free)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyqrsel._types import Floats, Ints
+from pyqrsel.solvers.jit import kernel
 from pyqrsel.solvers.pivoting import SHORTEST_PIECE
 
 
@@ -66,6 +67,19 @@ def join(parts: Sequence[Pieces]) -> Pieces:
 
 def merge_equal(path: Pieces, sizes: Floats) -> Pieces:
     """Merge neighbours whose fits differ by rounding only. `sizes` are those of the columns."""
-    change = np.abs(np.diff(path.values, axis=0)) @ sizes
-    differs = change > 1e-12 * (np.abs(path.values[1:]) @ sizes)
-    return path if differs.all() else path.keep(np.flatnonzero(np.append(True, differs)))
+    starts = np.zeros(len(path.values), np.int64)
+    count = _distinct(path.values, sizes, starts)
+    return path if count == len(starts) else path.keep(starts[:count])
+
+
+@kernel
+def _distinct(values: Floats, sizes: Floats, starts: Ints) -> int:
+    count = 1
+    for m in range(1, len(values)):
+        change = size = 0.0
+        for j in range(len(sizes)):
+            change += abs(values[m, j] - values[m - 1, j]) * sizes[j]
+            size += abs(values[m, j]) * sizes[j]
+        starts[count] = m
+        count += change > 1e-12 * size
+    return count

@@ -101,7 +101,7 @@ def _pivot(data: Problem, basis: Basis, edge: int, sign: float, descent: float) 
 
 
 @inner
-def _prepare(data: Problem, basis: Basis) -> int:
+def _prepare(data: Problem, basis: Basis, tracing: bool) -> int:
     """Bring values and duals up to date. Returns DONE, or why the loop must hand back."""
     status = basis.status[0]
     if status.worn:
@@ -111,7 +111,7 @@ def _prepare(data: Problem, basis: Basis) -> int:
     if status.stale or status.age >= _RECOMPUTE_EVERY:
         primal.recompute(data, basis)
     pricing.price_rows(data, basis)
-    pricing.price_columns(data, basis)
+    pricing.price_columns(data, basis, tracing)
     return DONE
 
 
@@ -128,7 +128,7 @@ def run(data: Problem, basis: Basis, plan: Plan, tape: Tape) -> int:
         work += _work(data, basis)
         if not status.aimed:
             _aim(data, basis, plan)
-        code = _prepare(data, basis)
+        code = _prepare(data, basis, tracing)
         if code != DONE:
             return code
         edge, sign, descent = pricing.steepest_edge(data, basis)

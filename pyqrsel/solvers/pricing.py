@@ -7,7 +7,7 @@ k + j brings in column j. Its sign is the side that the residual or the coeffici
 from pyqrsel._types import Floats
 from pyqrsel.solvers.jit import inner
 from pyqrsel.solvers.state import DUAL, Basis, Problem
-from pyqrsel.solvers.vectors import add_rows, dot, first_largest
+from pyqrsel.solvers.vectors import add_rows, add_rows_twice, dot, first_largest
 
 #: A score sums the errors of all k duals, so its tolerance is wider than theirs.
 SCORE = 20.0 * DUAL
@@ -63,12 +63,18 @@ def price_rows(data: Problem, basis: Basis) -> None:
 
 
 @inner
-def price_columns(data: Problem, basis: Basis) -> None:
+def price_columns(data: Problem, basis: Basis, with_slopes: bool) -> None:
     k, rest, score = basis.status[0].k, 1.0 - basis.status[0].tau, basis.score
     if k < len(score):
         for j in range(len(score)):
             score[j] = basis.above[j] - rest * data.total[j]
-        add_rows(score, data.x, basis.rows, basis.dual, k)
+        if with_slopes:
+            slope = basis.score_slope
+            for j in range(len(score)):
+                slope[j] = data.total[j]
+            add_rows_twice(score, slope, data.x, basis.rows, basis.dual, basis.dual_slope, k)
+        else:
+            add_rows(score, data.x, basis.rows, basis.dual, k)
 
 
 @inner
@@ -110,9 +116,6 @@ def next_breakpoint(data: Problem, basis: Basis, end: float) -> tuple[int, float
     edge, sign, soonest = -1, 0.0, 0.0
     if k < p:
         slope, merit, tolerance = basis.score_slope, basis.merit, SCORE * status.slack
-        for j in range(p):
-            slope[j] = data.total[j]
-        add_rows(slope, data.x, basis.rows, basis.dual_slope, k)
         for j in range(p):
             room = data.l1[j] - (basis.score[j] if slope[j] > 0.0 else -basis.score[j])
             speed = abs(slope[j])

@@ -10,12 +10,13 @@ from pyqrsel._errors import SolverError, warn
 from pyqrsel._types import Bools, Floats, Ints
 from pyqrsel.solvers import inverse, pivoting
 from pyqrsel.solvers.band import band_size, trace_in_bands
-from pyqrsel.solvers.certificate import ACCURACY, ROUNDING, certify
+from pyqrsel.solvers.certificate import certify
 from pyqrsel.solvers.conditioning import column_sums, condition
 from pyqrsel.solvers.jit import kernel
 from pyqrsel.solvers.pieces import Pieces, join, merge_equal
 from pyqrsel.solvers.pivoting import SHORTEST_PIECE, Plan, Tape
 from pyqrsel.solvers.state import DONE, PAUSED, REFACTOR, Basis, Problem, empty_basis
+from pyqrsel.solvers.tape import blank_tape, is_continuous, read_tape
 from pyqrsel.solvers.uniqueness import has_level_row, is_unique
 
 #: When rounding defeats a run, it starts again cold with its tolerances multiplied by these. The
@@ -42,18 +43,7 @@ class Solution:
     under: float  # Σ w·r⁻
 
 
-def _tape(pieces: int, entries: int, rows: int = 0) -> Tape:
-    return Tape(
-        np.zeros(1, np.int64),
-        np.empty((pieces, 3)),
-        np.zeros(pieces + 1, np.int64),
-        np.empty(entries, np.int64),
-        np.empty(entries),
-        np.empty((pieces, rows)),
-    )
-
-
-_NO_TAPE = _tape(0, 0)
+_NO_TAPE = blank_tape(0, 0)
 
 
 class Simplex:
@@ -149,8 +139,12 @@ class Simplex:
         data, beta = self._data, np.zeros(p)
         certify(data, self._basis, float(start), beta, np.empty(n), np.empty(2))
 
-        def trace(x: Floats, y: Floats, weights: Floats, low: float, high: float) -> Pieces:
-            return Simplex(x, y, weights, data.free).stepped_path([low, high], data.l1)
+        def trace(x: Floats, y: Floats, w: Floats, last: Floats, low: float, high: float) -> Pieces:
+            band, residuals = Simplex(x, y, w, data.free), y - x @ last
+            rows = np.flatnonzero(np.abs(residuals) <= 1e-11 * (np.abs(x) @ np.abs(last)))
+            if len(rows) == p and data.free.all():  # without ties these are the last basis
+                band.start_from(rows, residuals > 0.0)
+            return band.stepped_path([low, high], data.l1)
 
         return self._in_given_units(trace_in_bands(data, beta, start, end, trace))
 
@@ -163,7 +157,7 @@ class Simplex:
         for attempt in range(len(_RESTARTS) + 1):
             self._begin(attempt)
             path = self._trace(plan, watch)
-            if path is not None and self._is_continuous(path, plan):
+            if path is not None and is_continuous(path, plan, self._data.mass):
                 return self._in_given_units(path)
         self._basis = self._cold_basis(1.0)
         raise SolverError(_UNPROVED.format(f"for tau from {plan.knots[0]:g} to {plan.knots[-1]:g}"))
@@ -225,13 +219,17 @@ class Simplex:
     def _trace(self, plan: Plan, watch: Watch) -> Pieces | None:
         """The path in conditioned units, or None when rounding defeats it."""
         entries, parts, code = 65536 + len(self._basis.rows), [], PAUSED
-        tape = _tape(4096, entries) if watch is None else _tape(1024, entries, len(self._data.y))
+        tape = (
+            blank_tape(4096, entries)
+            if watch is None
+            else blank_tape(1024, entries, len(self._data.y))
+        )
         start, end = plan.knots[0], plan.knots[-1]
         while code == PAUSED:
             tape.filled[0] = 0
             code = self._run(plan, tape)
             if tape.filled[0]:
-                parts.append(_read_tape(tape, self._data.free, end))
+                parts.append(read_tape(tape, self._data.free, end))
                 if watch is not None:
                     watch(tape.duals[: tape.filled[0]].copy())
         # Each piece was recorded with feasible duals and a basis that fits the data. The full
@@ -243,24 +241,6 @@ class Simplex:
         if len(path.values) > 1 and end - path.breakpoints[-2] <= SHORTEST_PIECE:
             path = path.keep(np.arange(len(path.values) - 1))
         return path
-
-    def _is_continuous(self, path: Pieces, plan: Plan) -> bool:
-        """Both pieces that meet at a breakpoint are optimal there, so their objectives agree."""
-        sizes = np.abs(path.values)
-        l1 = np.minimum(plan.penalties / plan.unit, 2.0 * self._data.mass)[:, path.columns]
-        after = np.arange(1, len(sizes))
-        if len(l1) == 1:
-            penalty = sizes @ l1[0]
-        else:  # The objective jumps where the penalty does.
-            segment = plan.knots[1:-1].searchsorted(path.breakpoints[:-1] + SHORTEST_PIECE / 2)
-            penalty, after = (sizes * l1[segment]).sum(axis=1), after[np.diff(segment) == 0]
-        tau = path.breakpoints[after]
-        left = path.loss(tau, after - 1) + penalty[after - 1]
-        right = path.loss(tau, after) + penalty[after]
-        noise = 4 * ROUNDING * (sizes @ self._data.mass[path.columns])
-        return bool(
-            (np.abs(left - right) <= ACCURACY * right + noise[after - 1] + noise[after]).all()
-        )
 
     def _in_given_units(self, path: Pieces) -> Pieces:
         units = self._units
@@ -289,15 +269,3 @@ def _restart(data: Problem, source: Basis, basis: Basis) -> None:
         basis.rows[h], basis.columns[h] = source.rows[h], source.columns[h]
         for a in range(k):
             basis.inverse[h, a] = source.inverse[h, a]
-
-
-def _read_tape(tape: Tape, free: Bools, end: float) -> Pieces:
-    count = tape.filled[0]
-    offsets = tape.offsets[: count + 1]
-    entries, present = tape.columns[: offsets[-1]], free.copy()
-    present[entries] = True
-    values = np.zeros((count, np.count_nonzero(present)))
-    piece = np.repeat(np.arange(count), np.diff(offsets))
-    values[piece, (np.cumsum(present) - 1)[entries]] = tape.values[: offsets[-1]]
-    starts, over, under = tape.pieces[:count].T.copy()
-    return Pieces(np.append(starts, end), np.flatnonzero(present), values, over, under)

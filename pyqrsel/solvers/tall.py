@@ -25,7 +25,7 @@ Sides = NDArray[np.int8]
 #: Each sample is this many times the one before.
 _GROWTH = 8
 #: Half the width of a band, in standard errors of a fitted value.
-_WIDTH = 3.3
+_WIDTH = 3.0
 #: A level this near the last one starts from its fit.
 _NEAR = 0.06
 _BLOCK = 1 << 17
@@ -38,7 +38,7 @@ class TallSimplex:
         self._x, self._y, self._weights = x, y, weights
         self.free = np.ones(x.shape[1], np.bool_)
         self._rng = np.random.default_rng(0)
-        self._pilot = self._sample(60 * x.shape[1] + 1000)
+        self._pilot = self._sample(40 * x.shape[1] + min(len(y) // 16, 1400))
         self._centre, self._constant = np.zeros(x.shape[1]), 0
         self._needed = np.zeros(0, np.int64)  # rows without which a band would lack full rank
         self._inner = self._first = self._first_solver()
@@ -120,7 +120,7 @@ class TallSimplex:
     @cached_property
     def _probe(self) -> tuple[Ints, Floats, Floats]:
         """(rows, their x, their leverage), from which the limits of a band are read."""
-        rows = self._sample(max(len(self._y) // 200, 8000))
+        rows = self._sample(max(len(self._y) // 200, min(len(self._y) // 10, 5000)))
         x = self._centred(self._x[rows])
         return rows, x, np.sqrt(np.einsum("ij,ij,j->i", x, x, self._precision)) + 1e-100
 

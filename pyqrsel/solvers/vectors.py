@@ -71,3 +71,23 @@ def first_largest(a: Floats, size: int) -> int:
     for i in range(size):
         where = min(where, i if bits[i] == top else size)
     return where
+
+
+@inner
+def add_rows_twice(
+    first: Floats, second: Floats, matrix: Floats, rows: Ints, f: Floats, g: Floats, count: int
+) -> None:
+    """`add_rows` into `first` with the factors f and into `second` with g, in one reading."""
+    size = matrix.shape[1]
+    whole = count - count % 4
+    for m in range(0, whole, 4):
+        a, b, c, d = matrix[rows[m]], matrix[rows[m + 1]], matrix[rows[m + 2]], matrix[rows[m + 3]]
+        fa, fb, fc, fd = f[m], f[m + 1], f[m + 2], f[m + 3]
+        ga, gb, gc, gd = g[m], g[m + 1], g[m + 2], g[m + 3]
+        for i in range(size):
+            ai, bi, ci, di = a[i], b[i], c[i], d[i]
+            first[i] += fa * ai + fb * bi + fc * ci + fd * di
+            second[i] += ga * ai + gb * bi + gc * ci + gd * di
+    for m in range(whole, count):
+        add_scaled(first, f[m], matrix[rows[m]], size)
+        add_scaled(second, g[m], matrix[rows[m]], size)

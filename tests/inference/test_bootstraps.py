@@ -10,10 +10,11 @@ from scipy.stats import norm
 import pyqrsel as qr
 from parity.cases.real_data import barro
 from pyqrsel.design import from_formula
-from pyqrsel.inference import r_interior, r_rounding, replication
+from pyqrsel.inference import r_interior, replication
 from pyqrsel.inference.refits import FullFit
 from pyqrsel.quantreg.problem import LinearProblem
 from pyqrsel.quantreg.resampled import resample
+from pyqrsel.solvers.barrodale_roberts import Tableau
 
 ENGEL = qr.datasets.engel()
 X, Y = np.column_stack([np.ones(235), ENGEL.income]), ENGEL.foodexp.to_numpy()
@@ -143,7 +144,9 @@ def test_the_fits_behind_the_signs_are_rs(r_session):
     """The parity cases excuse a sign that rounding decides, so they cannot show this."""
     design = from_formula("y.net ~ .", barro())
     x, y, code = design.x, design.y, "function(...) unname(quantreg::rq.fit(...)$coefficients)"
-    ours = r_rounding._tableau_coefficients(x, y, 0.3)
+    tableau = Tableau(x, y, 0.3)
+    assert tableau.optimize()
+    ours = tableau.coefficients()
     np.testing.assert_array_equal(ours, r_session.call(code, x, y, 0.3))
     theirs = y - x @ r_session.call(code, x, y, 0.3, method="fn")
     ours = r_interior.interior_residuals(FullFit.of(x, y, 0.3))

@@ -59,14 +59,14 @@ def test_a_vertex_that_is_not_optimal_is_never_returned(monkeypatch, l1):
 
 
 def test_a_path_with_a_misplaced_breakpoint_is_never_returned(monkeypatch):
-    problem, read = hard.plain(hard.repeated_rows, 1), simplex._read_tape
+    problem, read = hard.plain(hard.repeated_rows, 1), simplex.read_tape
 
     def misread(*arguments):
         pieces = read(*arguments)
         pieces.breakpoints[3] += 1e-4
         return pieces
 
-    monkeypatch.setattr(simplex, "_read_tape", misread)
+    monkeypatch.setattr(simplex, "read_tape", misread)
     with pytest.raises(SolverError, match="could not prove"):
         Simplex(problem.x, problem.y).path(0, 1)
 

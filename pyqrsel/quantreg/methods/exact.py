@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from pyqrsel._types import Floats
 from pyqrsel.quantreg.array_fit import ArrayFit
 from pyqrsel.quantreg.problem import LinearProblem
@@ -20,13 +22,17 @@ def fit_exact(method: str, problem: LinearProblem, taus: Sequence[float]) -> lis
         solution = quick_solve(problem.x, problem.y, taus[0])
         if solution is not None:
             return [vertex_result(problem, taus[0], solution, True, method)]
-    simplex, fits = problem.simplex(), []
+    simplex, found = problem.simplex(), []
     for tau in taus:
         solution, unique = simplex.solve(tau), simplex.is_unique()
         if not unique and method == "br" and len(problem.y) <= MOST_ROWS:
             solution = _as_in_r(problem, simplex, tau) or solution
-        fits.append(vertex_result(problem, tau, solution, unique, method))
-    return fits
+        found.append((tau, solution, unique))
+    fitted = np.array([solution.coefficients for _, solution, _ in found]) @ problem.x.T
+    return [
+        vertex_result(problem, *level, method, row)
+        for level, row in zip(found, fitted, strict=True)
+    ]
 
 
 def fit_br(
@@ -64,10 +70,17 @@ def _as_in_r(problem: LinearProblem, simplex: Solver, tau: float) -> Solution | 
 
 
 def vertex_result(
-    problem: LinearProblem, tau: float, solution: Solution, unique: bool, method: str
+    problem: LinearProblem,
+    tau: float,
+    solution: Solution,
+    unique: bool,
+    method: str,
+    fitted: Floats | None = None,
 ) -> ArrayFit:
     loss = solution.loss if problem.weights is None else None
-    return result(method, problem, tau, solution.coefficients, solution.dual, bool(unique), loss)
+    return result(
+        method, problem, tau, solution.coefficients, solution.dual, bool(unique), loss, fitted
+    )
 
 
 def result(
@@ -78,8 +91,9 @@ def result(
     dual: Floats,
     unique: bool | None,
     rho: float | None = None,
+    fitted: Floats | None = None,
 ) -> ArrayFit:
-    fitted = problem.x @ coefficients
+    fitted = problem.x @ coefficients if fitted is None else fitted
     residuals = problem.y - fitted
     return ArrayFit(
         coefficients=coefficients,
