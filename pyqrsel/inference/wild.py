@@ -12,6 +12,10 @@ from pyqrsel._types import Floats
 #: Makes a function from a response to its coefficients, which starts warm from its last call.
 Refitter = Callable[[], Callable[[Floats], Floats]]
 
+#: On standardized data a threshold is in units of this many noise levels. With normal errors at
+#: the median, n^(−1/3) is then 2.2 standard errors at n = 100, and grows slowly from there.
+THRESHOLD_UNIT = 1.5
+
 #: Draws share a warm solver in runs of this length, whatever the number of workers.
 _RUN = 50
 

@@ -11,6 +11,7 @@ import numpy as np
 from pyqrsel._errors import InputError
 from pyqrsel._types import Floats
 from pyqrsel.inference import wild
+from pyqrsel.inference.noise import residual_scale
 from pyqrsel.inference.r_stream import RRandom
 from pyqrsel.quantreg.problem import LinearProblem
 
@@ -85,7 +86,7 @@ def _noise(x: Floats, y: Floats, pilot: Floats) -> float:
             "too few rows for inference: the selected columns fit nearly every row exactly. "
             "Raise lambda_"
         )
-    return 1.5 * 2.25 * float(np.quantile(sizes, 0.3))
+    return wild.THRESHOLD_UNIT * residual_scale(sizes)
 
 
 def _lasso(problem: LinearProblem, tau: float) -> Callable[[Floats], Floats]:

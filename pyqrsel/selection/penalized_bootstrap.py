@@ -20,9 +20,6 @@ from pyqrsel.selection.setting import Setting
 #: The thresholds that the bootstrap's mean squared error chooses among, in units of n^(−1/3).
 #: Smaller ones keep noise in the centre; that shrinks the residuals, and so would always win.
 _MULTIPLES = (0.75, 1.0, 1.25, 1.5, 2.0)
-#: On standardized data a threshold is in units of this many noise levels. With normal errors at
-#: the median, n^(−1/3) is then 2.2 standard errors at n = 100, and grows slowly from there.
-_NOISES = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +76,7 @@ def resample(
         wide = np.isfinite(sample.factor).sum() >= sample.n
         plain = estimate if wide else penalty(sample).coefficients(0.0)[0][0]
         tried: dict[bytes, tuple[float, Floats, Floats]] = {}
-        unit = _NOISES * noise_level(sample) if setting.standardized else 1.0
+        unit = wild.THRESHOLD_UNIT * noise_level(sample) if setting.standardized else 1.0
         for size in _thresholds(threshold, sample.n):
             kept = np.where((np.abs(plain) > size * unit) | sample.free, plain, 0.0)
             if kept.tobytes() not in tried:
