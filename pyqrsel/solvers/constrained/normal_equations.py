@@ -41,6 +41,11 @@ class NormalEquations:
         ends = np.searchsorted(work, np.arange(_PRODUCTS_PER_CALL, work[-1], _PRODUCTS_PER_CALL))
         self._blocks = [0, *ends.tolist(), rows.shape[0]]
 
+    @property
+    def is_sparse(self) -> bool:
+        """Whether the factor is."""
+        return self._order is not None
+
     def matrix(self, q: Floats) -> Any:
         """A'QA, in CSR form."""
         lower = sparse.csr_array(self._triangle(q))

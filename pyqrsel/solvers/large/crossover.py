@@ -64,7 +64,9 @@ class CrossoverSimplex(Shortcut):
         return self._vertex if kept is None else kept[self._vertex]
 
     def _solve(self, tau: float) -> Solution:
-        solution = None if self._is_near(tau) else self._from_interior(tau)
+        solution = self._by_sparse_factors(tau)
+        if solution is None and not self._is_near(tau):
+            solution = self._from_interior(tau)
         if solution is None:
             solution = self._from_vertex(tau)
         self._last = tau, solution.dual
@@ -75,6 +77,17 @@ class CrossoverSimplex(Shortcut):
         units, residuals = self._rows.units, self._y - self._x @ beta
         start = (residuals if units.rows is None else residuals[units.rows]) / units.y_scale
         return self._from_interior(tau, start) or self._from_vertex(tau)
+
+    def _by_sparse_factors(self, tau: float) -> Solution | None:
+        rows = self._rows
+        if rows.sparse_equations is None:
+            return None
+        from pyqrsel.solvers.large.sparse_vertex import sparse_vertex
+
+        if (vertex := sparse_vertex(rows, tau, interior_point(rows, tau, len(self.free)))) is None:
+            return None
+        self._inner, self._vertex = vertex, vertex.basis
+        return _in_given_units(vertex.solution, rows)
 
     def _is_near(self, tau: float) -> bool:
         if self._last is None:

@@ -9,9 +9,7 @@ half. It keeps the path near a = 1 − τ, which saves most of the steps at tail
 is proved: the last point is only a start for the simplex.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -65,9 +63,10 @@ def interior_point(
         converged = bool(gap <= _CONVERGED * scale)
         if converged or (undecided <= most_undecided and infeasible < 1e-3):
             break
-        if (solve := _factor(rows.gram(q))) is None:
+        if (factor := rows.factor(q)) is None:
             converged = True
             break
+        solve = factor[0]
         fall = x @ solve(target @ x)
         dual, primal = _lengths(*_direction(state, w, q, residuals, fall, 0.0, change))
         mu = (_gap_after(state, w, change, dual, primal) / gap) ** 3 * gap / mass
@@ -101,25 +100,15 @@ def _size(residuals: Floats) -> float:
 def _first_residuals(rows: Rows, tau: float) -> Floats:
     """Of least squares with outliers drawn in, shifted to the level."""
     residuals, step = rows.y.copy(), max(len(rows.y) // 2003, 1)
-    if (solve := _factor(rows.gram(rows.weights))) is None:
+    if (factor := rows.factor(rows.weights)) is None:
         return residuals
+    solve = factor[0]
     for _ in range(2):
         limit = 3.0 * np.quantile(np.abs(residuals[::step]), 0.9)
         residuals -= rows.x @ solve((rows.weights * np.clip(residuals, -limit, limit)) @ rows.x)
     shift = np.quantile(residuals[::step], tau)
     residuals -= rows.x @ solve(shift * rows.weights @ rows.x)
     return residuals
-
-
-def _factor(gram: Floats) -> Callable[[Floats], Any] | None:
-    from scipy.linalg.blas import dtrsv
-
-    gram.flat[:: len(gram) + 1] *= 1.0 + 1e-13
-    try:
-        upper = np.linalg.cholesky(gram).T
-    except np.linalg.LinAlgError:
-        return None
-    return lambda target: dtrsv(upper, dtrsv(upper, target, trans=1))
 
 
 def _lengths(dual_rate: float, primal_rate: float) -> tuple[float, float]:

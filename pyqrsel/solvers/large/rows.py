@@ -1,20 +1,28 @@
 """A conditioned copy of a design for the interior point: dense, or in compressed rows."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pyqrsel.core.errors import SolverError
 from pyqrsel.core.types import Floats, Ints
 from pyqrsel.solvers.jit import kernel
 from pyqrsel.solvers.simplex.conditioning import Units, condition
+
+if TYPE_CHECKING:
+    from pyqrsel.solvers.constrained.normal_equations import NormalEquations
 
 #: Compressed rows are the faster up to this share of non-zeros.
 _SPARSE = 0.3
 #: A sparse design is not orthogonalized, so each column must keep this share of its sum of squares
 #: apart from the columns before it.
 _DISTINCT = 1e-9
+#: From this many compressed columns on, their normal equations may have a sparse factor.
+_MANY_COLUMNS = 301
 _BLOCK = 1 << 17
 
 
@@ -25,7 +33,32 @@ class Rows:
     weights: Floats
     units: Units
 
-    def gram(self, q: Floats) -> Floats:
+    @cached_property
+    def sparse_equations(self) -> "NormalEquations | None":
+        """The normal equations, if their factor is sparse."""
+        if isinstance(self.x, np.ndarray) or self.x.shape[1] < _MANY_COLUMNS:
+            return None
+        from pyqrsel.solvers.constrained.normal_equations import NormalEquations
+
+        equations = NormalEquations(self.x)
+        return equations if equations.is_sparse else None
+
+    def factor(self, q: Floats) -> tuple[Callable[[Floats], Any], Floats] | None:
+        """A solver for x' diag(q) x, and the share of each column that earlier ones leave."""
+        from scipy.linalg.blas import dtrsv
+
+        try:
+            if self.sparse_equations is not None:
+                return self.sparse_equations.factor(q)
+            gram = self._gram(q)
+            gram.flat[:: len(gram) + 1] *= 1.0 + 1e-13
+            upper = np.linalg.cholesky(gram).T
+        except (np.linalg.LinAlgError, SolverError):
+            return None
+        shares = upper.diagonal() ** 2 / gram.diagonal()
+        return lambda target: dtrsv(upper, dtrsv(upper, target, trans=1)), shares
+
+    def _gram(self, q: Floats) -> Floats:
         """x' diag(q) x"""
         x, p = self.x, self.x.shape[1]
         total = np.zeros((p, p))
@@ -99,14 +132,12 @@ def _csr(x: Floats, centre: Floats) -> Any:
 
 
 def _has_full_rank(rows: Rows) -> bool:
-    gram = rows.gram(np.ones(len(rows.y)))
+    if (found := rows.factor(np.ones(len(rows.y)))) is None:
+        return False
+    squares = np.bincount(rows.x.indices, rows.x.data**2, rows.x.shape[1])
     # Centring can leave of a column little but the rounding of its offset.
     offsets = len(rows.y) * (1e-7 * rows.units.centre / rows.units.scale) ** 2
-    try:
-        apart = np.linalg.cholesky(gram).diagonal() ** 2
-    except np.linalg.LinAlgError:
-        return False
-    return bool((apart > _DISTINCT * gram.diagonal() + offsets.max()).all())
+    return bool((found[1] * squares > _DISTINCT * squares + offsets.max()).all())
 
 
 def frozen(values: Floats) -> Floats:

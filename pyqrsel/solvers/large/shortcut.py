@@ -1,6 +1,7 @@
 """What the shortcuts for single unpenalized fits leave to the simplex on all rows."""
 
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,13 +11,17 @@ from pyqrsel.solvers.simplex.driver import Simplex, Solution
 from pyqrsel.solvers.simplex.pieces import Pieces
 
 
+class Answer(Protocol):
+    def is_unique(self) -> bool: ...
+
+
 class Shortcut:
     """Has the methods of `Simplex`, without a penalty. It keeps references to the data."""
 
     def __init__(self, x: Floats, y: Floats, weights: Floats | None) -> None:
         self._x, self._y, self._weights = x, y, weights
         self.free = np.ones(x.shape[1], np.bool_)
-        self._inner: Simplex | Shortcut  # the solver that gave the last answer
+        self._inner: Answer  # what gave the last answer
         self._placed = False
 
     def _solve(self, tau: float) -> Solution:

@@ -3,8 +3,8 @@
 A fit to a subsample shows which rows lie safely above or below the answer. Those are replaced by
 two weighted means, and the simplex solves the band of rows that is left. If every replaced row is
 indeed on its side, that is the exact optimum; any that is not joins the band. x is only ever read
-in blocks, so it may be a memory map. Where no band is small, as when many residuals are tied, the
-interior point takes all rows, and that makes a copy.
+in blocks, so it may be a memory map. A fit through many tied rows is often proved as it stands.
+Where it is not, and no band is small, the interior point takes all rows, and that makes a copy.
 """
 
 from dataclasses import dataclass, replace
@@ -20,6 +20,7 @@ from pyqrsel.solvers.large.crossover import CrossoverSimplex, cold_pivots, pivot
 from pyqrsel.solvers.large.pilot import Pilot, union
 from pyqrsel.solvers.large.rows import frozen
 from pyqrsel.solvers.large.shortcut import Shortcut
+from pyqrsel.solvers.large.tied import prove_tied
 from pyqrsel.solvers.simplex.collinearity import AliasedColumns
 from pyqrsel.solvers.simplex.driver import Simplex, Solution
 
@@ -33,6 +34,8 @@ _WIDTH = 3.0
 _NEAR = 0.06
 #: The first fit has at least this many rows for each column on the rarer side of it.
 _IN_THE_TAIL = 4.0
+#: From this share of the rows on a fit a direct proof is tried, and up to that one a band.
+_MANY_TIED, _MOST_TIED = 0.02, 0.2
 
 
 @dataclass(slots=True)
@@ -77,6 +80,8 @@ class TallSimplex(Shortcut):
         (n, p), pilot = self._x.shape, self._pilot
         if self._last is not None and (step := abs(tau - self._last[0])) <= _NEAR:
             beta = self._last[1].copy()
+            if (solution := self._as_it_stands(tau, beta)) is not None:
+                return solution
             if pilot.constant is not None:
                 rows, x, _ = pilot.probe
                 low, high = np.quantile(self._y[rows] - x @ beta, [self._last[0], tau])
@@ -88,6 +93,8 @@ class TallSimplex(Shortcut):
         beta, size = self._first_fit(tau, size)
         stages = max(round(np.log(n / size) / np.log(_GROWTH)), 1)
         for larger in np.geomspace(size, n, stages + 1)[1:].astype(int):
+            if (solution := self._as_it_stands(tau, beta)) is not None:
+                break
             share = 2 * _WIDTH * (p * tau * (1.0 - tau) * (1 / size - 1 / larger)) ** 0.5
             solution = self._settle(
                 tau, pilot.sample(larger) if larger < 0.99 * n else None, beta, share
@@ -96,6 +103,20 @@ class TallSimplex(Shortcut):
                 break
             beta, size = solution.coefficients, larger
         return solution
+
+    def _as_it_stands(self, tau: float, beta: Floats) -> Solution | None:
+        distances, noise = self._distances(beta)
+        if np.mean(distances <= noise) < _MANY_TIED:
+            return None
+        if (pinned := prove_tied(self._pilot, self._y, tau, beta)) is None:
+            return None
+        self._inner, self._last = pinned, (tau, beta)
+        return pinned.solution
+
+    def _distances(self, beta: Floats) -> tuple[Floats, float]:
+        """Of the pilot's probe from a fit, and the distance that counts as none."""
+        probe, x, _ = self._pilot.probe
+        return np.abs(self._y[probe] - x @ beta), float(1e-10 * self._pilot.sizes @ np.abs(beta))
 
     def _first_fit(self, tau: float, size: int) -> tuple[Floats, int]:
         pilot = self._pilot
@@ -118,6 +139,8 @@ class TallSimplex(Shortcut):
         band, changed = self._band(rows, beta, share), len(self._y)
         while band is not None and (allowance := allowance - len(band.inside)) > 0.0:
             solution = self._solve_band(tau, band, beta, changed)
+            if rows is None and (proved := self._as_it_stands(tau, solution.coefficients)):
+                return proved
             if _rests_on_a_pool(solution, band):  # it has run out of the band, and is no guide
                 share = 2.5 * max(share, len(band.inside) / len(band.side))
                 band, changed = self._band(rows, beta, share), len(self._y)
@@ -137,12 +160,10 @@ class TallSimplex(Shortcut):
         """About `share` of `rows`, nearest to the fit. None if ties alone would fill it."""
         pilot, n = self._pilot, len(self._y) if rows is None else len(rows)
         share = min(share + (20 * len(beta) + 200) / n, 1.0)
-        probe, x, reach = pilot.probe
-        distances = np.abs(self._y[probe] - x @ beta)
-        noise = 1e-10 * pilot.sizes @ np.abs(beta)
-        if np.mean(distances <= noise) > max(share / 2, 0.03):
+        distances, noise = self._distances(beta)
+        if (tied := np.mean(distances <= noise)) > _MOST_TIED:
             return None
-        limit = float(np.quantile(distances / reach, share))
+        limit = float(np.quantile(distances / pilot.probe[2], min(share + tied, 1.0)))
         side, pools, done = np.empty(n, np.int8), np.zeros((2, len(beta) + 2)), 0
         for which, block in pilot.blocks(rows):
             _classify(

@@ -56,10 +56,10 @@ def is_unique(data: Problem, basis: Basis) -> bool:
     falls = data.x[zero_rows][:, columns] @ edges.T
     falls[:, len(releases) :] += data.x[zero_rows][:, entering] * signs
     falls = np.vstack([falls, -edges.T[zero_slots]])
-    return not _has_open_mix(falls * basis.side[: n + k][zero, None] / lengths)
+    return not has_open_mix(falls * basis.side[: n + k][zero, None] / lengths)
 
 
-def _has_open_mix(approach: Floats) -> bool:
+def has_open_mix(approach: Floats) -> bool:
     """Whether approach @ θ ≤ 0 for some θ ≥ 0 other than zero; `approach` is kinks by edges."""
     approach = np.where(np.abs(approach) > _NOISE, approach, 0.0)
     while True:

@@ -7,7 +7,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pyqrsel as qr
+from benchmarks.data import grouped, ratings
+from pyqrsel.solvers.large.crossover import CrossoverSimplex
+from pyqrsel.solvers.large.pilot import Pilot
 from pyqrsel.solvers.large.tall import TallSimplex
+from pyqrsel.solvers.large.tied import prove_tied
 from pyqrsel.solvers.simplex.driver import Simplex
 from pyqrsel.solvers.simplex.quick import quick_solve
 from tests.support import hard_problems as hard
@@ -100,3 +104,42 @@ def test_new_weights_give_the_unique_optimum_or_none(family):
     assert solved > 10
     assert simplex.reweighted(np.eye(40)[0], 0.37) is None
     assert np.array_equal(simplex.solve(0.37).coefficients, before)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_a_fit_through_many_rows_is_proved_without_a_copy(weighted):
+    x, y = ratings(30_000, 6)
+    weights = np.random.default_rng(0).poisson(2.0, len(y)) * 1.0 if weighted else None
+    tall = TallSimplex(x, y, weights)
+    fit, kept = tall.solve(0.5), slice(None) if weights is None else weights > 0
+    assert "_all_rows" not in vars(tall)
+    scores = (fit.dual - 0.5) * (1 if weights is None else weights[kept])
+    assert_allclose(scores @ x[kept], 0, atol=1e-6)
+    assert scores @ y[kept] == pytest.approx(highs.objective(x, y, fit.coefficients, 0.5, weights))
+    assert np.abs(fit.dual - 0.5).max() <= 0.5
+    assert_same_optimum(hard.Hard(x, y, weights), [0.05, 0.08, 0.3, 0.35, 0.5, 0.52, 0.75, 0.97])
+
+
+def test_a_tied_fit_that_is_not_optimal_gets_no_proof():
+    x, y = ratings(30_000, 6)
+    pilot, beta = Pilot(x, None), np.eye(6)[0]
+    assert prove_tied(pilot, y, 0.5, 3 * beta) is not None
+    assert prove_tied(pilot, y, 0.5, 2 * beta) is None
+    # The count of rows on each side suits this level, but the slopes of the optimum are not zero.
+    assert np.mean(y < 3) < 0.3 < np.mean(y <= 3)
+    assert prove_tied(pilot, y, 0.3, 3 * beta) is None
+
+
+@pytest.mark.parametrize("response", ["plain", "rounded", "miscoded", "weighted"])
+def test_many_dummies_reach_a_vertex_by_sparse_factors(response):
+    x, y = grouped(2500, 340)
+    y = {"rounded": y.round(), "miscoded": np.r_[1e9, y[1:]]}.get(response, y)
+    weights = np.random.default_rng(0).exponential(size=len(y)) if response == "weighted" else None
+    solver, whole = CrossoverSimplex(x, y, weights), Simplex(x, y, weights)
+    for tau in (0.05, 0.5, 0.6180339):
+        found, expected = solver.solve(tau), whole.solve(tau)
+        assert "_whole" not in vars(solver)
+        ours = highs.objective(x, y, found.coefficients, tau, weights)
+        assert_allclose([ours, found.loss], expected.loss, rtol=1e-11)
+        assert solver.is_unique() == whole.is_unique()
+        assert np.linalg.matrix_rank(x[solver.interpolated()]) == 340
