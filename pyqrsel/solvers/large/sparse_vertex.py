@@ -83,7 +83,7 @@ def sparse_vertex(rows: Rows, tau: float, estimate: Estimate) -> SparseVertex | 
         excess = factor.solve((rows.weights * (dual - 1.0 + tau)) @ rows.x, "T")
         dual[basis] = np.clip(1.0 - tau - excess / rows.weights[basis], 0.0, 1.0)
         solution = _proved(rows, tau, beta, residuals, dual)
-        return solution and SparseVertex(solution, basis, rows.x, on_fit)
+        return None if solution is None else SparseVertex(solution, basis, rows.x, on_fit)
     return None
 
 
