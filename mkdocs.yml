@@ -94,6 +94,7 @@ nav:
           - reference/score-rule.md
           - Global selection: reference/global-selection.md
           - reference/penalties.md
+          - reference/groups.md
           - Joint selection: reference/joint-selection.md
           - slim: reference/slim.md
           - reference/lambda-scales.md

@@ -149,9 +149,7 @@ def path(
     _run("path", **locals())
 
 
-Method = StrEnum(
-    "Method", ["global", "lasso", "alasso", "scad", "mcp", "het", "dantzig", "fal", "fas", "screen"]
-)
+Method = StrEnum("Method", "global lasso alasso scad mcp enet ridge het dantzig fal fas screen")
 
 
 @_analysis
@@ -190,16 +188,26 @@ def select(
     exact: Annotated[
         bool | None, _option("--exact/--no-exact", None, "global: exact paths (default) or a grid.")
     ] = None,
-    a: Annotated[Number, _option("--a", "X", "scad, mcp: the penalty's shape.")] = None,
+    a: Annotated[
+        Number, _option("--a", "X", "scad, mcp: the shape. enet: the lasso's share.")
+    ] = None,
     gamma: Annotated[Number, _option("--gamma", "X", "alasso: the weights' exponent.")] = None,
     joint: Annotated[
-        bool | None, _option("--joint", None, "lasso to mcp: penalize across the levels.")
+        bool | None, _option("--joint", None, "lasso to ridge: penalize across the levels.")
     ] = None,
+    groups: Annotated[
+        Text,
+        _option("--groups", "terms", "global to ridge: select each term of the formula whole."),
+    ] = None,
+    group: Annotated[
+        Texts, _option("--group", "NAME=A,B", "global to ridge: select these together. Repeatable.")
+    ] = None,
+    norm: Annotated[Whole, _option("--norm", "N", "1 or 2, in a group or for --joint.")] = None,
     one_se: Annotated[
-        bool | None, _option("--one-se", None, "lasso to mcp: the one-standard-error rule.")
+        bool | None, _option("--one-se", None, "lasso to ridge: the one-standard-error rule.")
     ] = None,
     smooth: Annotated[
-        Texts, _option("--smooth", "COLUMN", "lasso to mcp: an unpenalized spline. Repeatable.")
+        Texts, _option("--smooth", "COLUMN", "lasso to ridge: an unpenalized spline. Repeatable.")
     ] = None,
     degree: Annotated[Whole, _option("--degree", "N", "--smooth, screen: of the splines.")] = None,
     knots: Annotated[Whole, _option("--knots", "N", "--smooth, screen: interior knots.")] = None,

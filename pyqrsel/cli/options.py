@@ -29,6 +29,25 @@ def numbers(text: str, name: str) -> Any:
     return values if len(values) > 1 else values[0]
 
 
+def named_lists(items: Iterable[str], name: str) -> dict[str, list[str]]:
+    """Commas inside brackets or backticks belong to a term, as in bs(x, df = 4)."""
+    lists: dict[str, list[str]] = {}
+    for item in items:
+        label, equals, rest = item.partition("=")
+        if not (label.strip() and equals):
+            raise UsageError(f"{flag(name)} takes NAME=COLUMN,COLUMN, not {item!r}")
+        members, depth, quoted = [""], 0, False
+        for sign in rest:
+            quoted ^= sign == "`"
+            depth += (not quoted) * ((sign == "(") - (sign == ")"))
+            if sign == "," and not (depth or quoted):
+                members.append("")
+            else:
+                members[-1] += sign
+        lists.setdefault(label.strip(), []).extend(filter(None, map(str.strip, members)))
+    return lists
+
+
 def named_numbers(items: Iterable[str], name: str) -> dict[str, float]:
     pairs = {}
     for item in items:

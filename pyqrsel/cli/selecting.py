@@ -9,31 +9,31 @@ import pandas as pd
 import pyqrsel as qr
 from pyqrsel.cli.console import UsageError
 from pyqrsel.cli.flags import flag
-from pyqrsel.cli.options import named_numbers, numbers, refuse
+from pyqrsel.cli.options import named_lists, named_numbers, numbers, refuse
 from pyqrsel.cli.report import Model, Report, Work, in_full, level_table, path_table
 
 _ALL = ("inclusion", "na_action", "n_jobs")
 _TUNED = ("standardize", "penalty_factor", "max_size", "folds", "seed", "plot_kind", *_ALL)
 _GRID = ("tau", "select", "lambda_", "nlambda", *_TUNED)
-_PEN = ("alpha", "joint", "one_se", "smooth", "degree", "knots", *_GRID)
+_PEN = ("alpha", "joint", "groups", "group", "norm", "one_se", "smooth", "degree", "knots", *_GRID)
+_GLOBAL = ("tau_range", "select", "alpha", "lambda_", "initial_lambda", "weight", "exact")
 
 #: For each method, its function and the options that apply to it.
 METHODS = {
-    "global": (
-        "rq_global",
-        ("tau_range", "select", "alpha", "lambda_", "initial_lambda", "weight", "exact", *_TUNED),
-    ),
+    "global": ("rq_global", (*_GLOBAL, "groups", "group", *_TUNED)),
     "lasso": ("rq_pen", _PEN),
     "alasso": ("rq_pen", ("gamma", *_PEN)),
     "scad": ("rq_pen", ("a", "max_iter", *_PEN)),
     "mcp": ("rq_pen", ("a", "max_iter", *_PEN)),
+    "enet": ("rq_pen", ("a", *_PEN)),
+    "ridge": ("rq_pen", _PEN),
     "het": ("rq_het", ("initial_lambda", "max_iter", *_GRID)),
     "dantzig": ("rq_dantzig", ("tau", "h", "noncrossing", "initial_lambda", *_TUNED)),
     "fal": ("rq_fused", ("noncrossing", *_GRID)),
     "fas": ("rq_fused", ("noncrossing", *_GRID)),
     "screen": ("rq_screen", ("tau", "keep", "degree", "knots", *_ALL)),
 }
-_DEFAULT_SELECT = dict.fromkeys(("lasso", "het", "dantzig"), "cv") | dict.fromkeys(
+_DEFAULT_SELECT = dict.fromkeys(("lasso", "enet", "ridge", "het", "dantzig"), "cv") | dict.fromkeys(
     ("global", "scad", "mcp"), "score"
 )
 _PLOTS = ("coefficients", "tuning", "inclusion", "lambda", "heatmap")
@@ -53,6 +53,8 @@ def plan(options: dict[str, Any], plotting: bool) -> Work:
         options["tau_range"] = ranges if len(ranges) > 1 else ranges[0]
     if "penalty_factor" in options:
         options["penalty_factor"] = named_numbers(options["penalty_factor"], "penalty_factor")
+    if "group" in options:
+        options["groups"] = named_lists(options.pop("group"), "group")
     function = METHODS[method][0]
     if function in ("rq_pen", "rq_fused"):
         options["penalty"] = method
@@ -83,6 +85,12 @@ def _check_options(method: str, options: dict[str, Any]) -> None:
         refuse(options, ["degree", "knots"], "needs --smooth")
     if "," not in options.get("tau", ""):
         refuse(options, ["joint"], "needs several levels in --tau")
+    if options.get("groups", "terms") != "terms":
+        raise UsageError("--groups takes only 'terms'; list other groups with --group NAME=A,B")
+    if "groups" in options:
+        refuse(options, ["group"], "does not go with --groups")
+    if not options.keys() & {"groups", "group", "joint"}:
+        refuse(options, ["norm"], "needs --groups, --group or --joint")
     if "lambda_" in options:
         refuse(options, ["nlambda"], "has no effect with --lambda")
 
@@ -106,6 +114,8 @@ def _select(method: str, options: dict[str, Any], kind: str, model: Model) -> Re
     function, halves = getattr(qr, METHODS[method][0]), options.pop("inclusion", None)
     result = function(model.formula, data=data, weights=model.weights, **options)
     fields = {"method": method, "selected": result.selected}
+    if "groups" in options:
+        fields["selected_groups"] = result.selected_groups
     added = ""
     if halves is not None:
         shares = result.inclusion(halves, options.get("seed", 0))
@@ -125,6 +135,7 @@ def _select(method: str, options: dict[str, Any], kind: str, model: Model) -> Re
     summary = result.summary()
     if summary.misses is not None:
         tests = pd.concat([summary.table[summary.misses.columns], summary.misses])
+        tests = tests[~tests.index.duplicated()]  # a group may be named like another's column
         fields["alpha"], fields["tests"] = result._choice.evidence.alpha, tests.to_dict("index")
     return Report(f"{summary}{added}", table, fields, used, lambda: result.plot(kind))
 

@@ -13,12 +13,12 @@ from pyqrsel.core.progress import watched
 from pyqrsel.core.types import ArrayLike, Bools, Floats, Levels
 from pyqrsel.design import Design, from_arrays
 from pyqrsel.design.model import with_columns
+from pyqrsel.quantreg.common.aliases import aliased_columns
 from pyqrsel.quantreg.common.levels import read_tau
 from pyqrsel.quantreg.common.options import Method
 from pyqrsel.quantreg.common.problem import LinearProblem
 from pyqrsel.quantreg.linear.dispatch import fit_levels
 from pyqrsel.quantreg.linear.result import RqFit
-from pyqrsel.sklearn.aliases import aliased_columns
 from pyqrsel.sklearn.base import Features, _by_position, _QuantileRegressor, _read_options
 
 # A penalty or a constraint tells dependent columns apart, so leaving one out changes the problem.

@@ -13,10 +13,10 @@ import pyqrsel as qr
 from pyqrsel.core.types import ArrayLike, Bools, Floats
 from pyqrsel.design import from_arrays
 from pyqrsel.design.model import with_columns
+from pyqrsel.quantreg.common.aliases import aliased_columns
 from pyqrsel.selection.common.arguments import Folds, PenaltyFactor, Seed
 from pyqrsel.selection.common.options import read_factor
 from pyqrsel.selection.penalized.smooth import smooth_names
-from pyqrsel.sklearn.aliases import aliased_columns
 from pyqrsel.sklearn.base import (
     Features,
     _by_position,
@@ -65,7 +65,8 @@ class _Selection(_SelectionParameters, _QuantileRegressor, _Selector):
         """Select and fit. Rows and their weights are matched by position."""
         (x, y), weights = self._training(X, y), _by_position(sample_weight)
         arguments = self._arguments()
-        if self.penalty_factor is not None and getattr(self, "smooth", None) is None:
+        by_column = all(arguments.get(name) is None for name in ("smooth", "groups"))
+        if self.penalty_factor is not None and by_column:
             arguments["penalty_factor"] = _without_aliases(self.penalty_factor, x, y, weights)
         self.result_ = result = getattr(qr, self._FUNCTION)(x, y, weights=weights, **arguments)
         free = np.array(result._design.columns)[result._free]

@@ -13,6 +13,7 @@ from sklearn.base import RegressorMixin
 import pyqrsel as qr
 from pyqrsel.core.errors import InputError
 from pyqrsel.core.types import ArrayLike, Floats, Levels
+from pyqrsel.selection.common.groups import GroupLabels, Norm
 from pyqrsel.selection.common.level_ranges import Ranges, read_ranges
 from pyqrsel.selection.globally_adaptive.paths import Weight
 from pyqrsel.selection.globally_adaptive.result import GlobalSelection
@@ -49,14 +50,16 @@ class _PenParameters(_SelectionParameters):
     gamma: float | None = None
     one_se: bool = False
     nlambda: int = 100
+    groups: GroupLabels | None = None
+    norm: Norm | None = None
 
 
 class RqPen(_PenParameters, _Selection):
-    """`rq_pen`: the lasso, adaptive lasso, SCAD or MCP, as a regressor and a feature selector.
+    """`rq_pen`, with any of its penalties, as a regressor and a feature selector.
 
     `alpha` is one value, candidates, or None for a grid. With `standardize=False` it is the `alpha`
-    of scikit-learn's `QuantileRegressor`. `score_alpha` is the level of `select="score"`. `options`
-    holds any other keywords of the function.
+    of scikit-learn's `QuantileRegressor`. `score_alpha` is the level of `select="score"`. `groups`
+    has a label for each feature, or is a dict. `options` holds any other keywords of the function.
 
     Attributes
     ----------
@@ -89,6 +92,7 @@ class _GlobalParameters(_SelectionParameters):
     select: GlobalSelect = "score"
     score_alpha: float = 0.05
     initial_alpha: float | None = None
+    groups: GroupLabels | None = None
 
 
 class RqGlobal(_GlobalParameters, _Selection):

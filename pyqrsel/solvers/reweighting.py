@@ -22,6 +22,16 @@ def mcp_slope(size: Floats, lambda_: float | Floats, a: float) -> Floats:
     return np.maximum(lambda_ - size / a, 0.0)
 
 
+def scad_value(size: Floats, lambda_: float, a: float) -> Floats:
+    bent = np.clip(size, lambda_, a * lambda_) - lambda_
+    return lambda_ * np.minimum(size, a * lambda_) - bent**2 / (2.0 * (a - 1.0))
+
+
+def mcp_value(size: Floats, lambda_: float, a: float) -> Floats:
+    reached = np.minimum(size, a * lambda_)
+    return lambda_ * reached - reached**2 / (2.0 * a)
+
+
 def stacked(solutions: Sequence[Solution]) -> Floats:
     return np.array([solution.coefficients for solution in solutions])
 

@@ -206,3 +206,29 @@ def test_fit_draws_its_curves_against_the_named_column(cli, data):
     assert "Fitted at x1 = " in Path("fit.svg").read_text()
     done = cli("fit", "data.csv", "y ~ x1 + x2", "--plot", "a.png", "--plot-kind", "fit", status=1)
     assert "--plot-x" in done.err
+
+
+def test_select_takes_groups_and_the_elastic_net(cli, data):
+    formula = "y ~ poly(x1, 2) + x2 + x3 + x4"
+    flags = ["--method=enet", "--a=0.9", "--lambda=0.1", "--group=first=poly(x1, 2), x3"]
+    cli("select", "data.csv", formula, *flags, "--output=out.json")
+    groups = {"first": ["poly(x1, 2)", "x3"]}
+    fit = qr.rq_pen(formula, data=data, penalty="enet", a=0.9, lambda_=0.1, groups=groups)
+    assert read_json()["selected_groups"] == ["first", "x2"]
+    assert_allclose([row["estimate"] for row in read_json()["table"]], fit.coefficients[:5])
+    cli("select", "data.csv", formula, "--groups=terms", "--output=out.json", "--force")
+    assert read_json()["selected_groups"] == ["poly(x1, 2)", "x2"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--groups=genes"], "takes only 'terms'"),
+        (["--group=x1,x2"], "takes NAME=COLUMN,COLUMN"),
+        (["--groups=terms", "--group=a=x1"], "does not go with"),
+        (["--method=lasso", "--norm=2"], "needs --groups"),
+        (["--method=het", "--groups=terms"], "does not apply"),
+    ],
+)
+def test_bad_flags_for_groups(cli, data, flags, message):
+    assert message in " ".join(cli("select", "data.csv", "y ~ .", *flags, status=2).err.split())

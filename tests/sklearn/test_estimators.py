@@ -327,3 +327,15 @@ def test_more_columns_than_rows_warn(data):
     x, y = data[0][:5], data[1][:5]
     with pytest.warns(qr.NonUniqueWarning, match="passes through all 5 rows"):
         np.testing.assert_allclose(qs.RqRegressor().fit(x, y).predict(x), y)
+
+
+@pytest.mark.parametrize(
+    "kind", [qs.RqGlobal, lambda groups: qs.RqPen(penalty="scad", groups=groups)]
+)
+def test_the_columns_of_an_encoder_are_kept_together(kind):
+    rng = np.random.default_rng(0)
+    codes = rng.integers(4, size=(200, 3))
+    model = make_pipeline(OneHotEncoder(), clone(kind(groups=np.repeat([0, 1, 2], 4))))
+    model.fit(codes, 2.0 * (codes[:, 1] == 2) + rng.normal(size=200))
+    assert model[-1].get_support().tolist() == [False] * 4 + [True] * 4 + [False] * 4
+    assert model.predict([[0, 2, 0]]) - model.predict([[0, 1, 0]]) == pytest.approx(2, abs=0.6)

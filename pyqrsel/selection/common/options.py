@@ -21,6 +21,7 @@ from pyqrsel.selection.common.arguments import (
     read_candidates,
     read_seed,
 )
+from pyqrsel.selection.common.groups import Groups
 from pyqrsel.selection.common.holdout import Holdout
 
 
@@ -67,12 +68,19 @@ class Columns:
 
     standardize: bool
     factor: Floats  # `penalty_factor`, for every column
+    groups: Groups | None = None
+    ridged: bool = False  # the penalty has a ridge part
 
     @classmethod
     def read(
         cls, design: Design, *, standardize: bool, factor: object, free: Bools | None = None
     ) -> Self:
         return cls(standardize=bool(standardize), factor=read_factor(factor, design, free))
+
+    @classmethod
+    def in_groups(cls, groups: Groups, *, standardize: bool) -> Self:
+        factor = np.where(np.isnan(groups.factor), 1.0, groups.factor)
+        return cls(standardize=bool(standardize), factor=factor, groups=groups)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

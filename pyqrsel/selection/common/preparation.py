@@ -1,5 +1,7 @@
 """From a design to a `Sample`: its units, and the columns that would mislead a selection."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pyqrsel.core.checks import listing
@@ -8,7 +10,10 @@ from pyqrsel.core.types import Bools, Floats
 from pyqrsel.design import Design
 from pyqrsel.design.language.table import row_label
 from pyqrsel.quantreg.common.problem import LinearProblem
-from pyqrsel.selection.common.sample import Sample, Scaling, robust_centre_and_spread
+from pyqrsel.selection.common.groups import Groups
+from pyqrsel.selection.common.options import Columns
+from pyqrsel.selection.common.sample import Grouping, Sample, Scaling, robust_centre_and_spread
+from pyqrsel.selection.common.whitening import whiten
 
 #: In fewer rows an ordinary value can carry most of the variance.
 _FEWEST_ROWS = 20
@@ -17,10 +22,10 @@ _MOST_NAMED = 3
 _TOLERANCE = 1e-10
 
 
-def prepare(design: Design, standardize: bool, factor: Floats) -> tuple[Sample, Scaling]:
+def prepare(design: Design, columns: Columns) -> tuple[Sample, Scaling]:
     """Settle the units, and remove the columns that can add nothing."""
-    problem = LinearProblem.of(design)
-    x, y, weights, factor = problem.x, problem.y, problem.weights, factor.copy()
+    problem, standardize, groups = LinearProblem.of(design), columns.standardize, columns.groups
+    x, y, weights, factor = problem.x, problem.y, problem.weights, columns.factor.copy()
     if weights is not None:
         kept = weights > 0.0
         x, y, weights = x[kept], y[kept], weights[kept] / weights[kept].mean()
@@ -30,7 +35,11 @@ def prepare(design: Design, standardize: bool, factor: Floats) -> tuple[Sample, 
     standard, response = scaling.working(x, y)
     # The penalty that a standardized unit of each column costs.
     cost = factor if standardize else factor / scaling.scale
-    _remove_redundant(standard, cost, factor, design)
+    # A copy has a part of its own in a group, and a ridge shares an effect evenly among copies.
+    alone = groups is None or np.bincount(groups.of)[groups.of] == 1
+    _remove_redundant(
+        standard, np.where(alone & (not columns.ridged), cost, np.inf), factor, design
+    )
     warn_of_leverage(design, factor < np.inf)
     x_scale = np.ones(len(factor))
     if not standardize:
@@ -38,6 +47,14 @@ def prepare(design: Design, standardize: bool, factor: Floats) -> tuple[Sample, 
         scaling = Scaling(
             centre=np.zeros(len(factor)), scale=np.ones(len(factor)), y_centre=0.0, y_scale=1.0
         )
+    grouping = None
+    if groups is not None:
+        standard, bases = whiten(standard, weights, factor, groups, design.intercept)
+        scaling = replace(scaling, bases=bases)
+        for basis in bases:
+            x_scale[basis.targets] = 1.0
+        grouping = _grouping(groups, standard, factor)
+        factor = np.where(np.isnan(groups.factor), factor, factor / grouping.weight)
     middle, spread = robust_centre_and_spread(response)
     sample = Sample(
         x=standard,
@@ -48,8 +65,26 @@ def prepare(design: Design, standardize: bool, factor: Floats) -> tuple[Sample, 
         x_scale=x_scale,
         y_median=middle,
         y_spread=spread,
+        grouping=grouping,
     )
     return sample, scaling
+
+
+def _grouping(groups: Groups, x: Floats, factor: Floats) -> Grouping:
+    """In the L2 norm a group's weight is the root of its size, or of its rank if it has a basis."""
+    usable = np.flatnonzero(factor < np.inf)
+    if not (factor[usable] > 0.0).any():
+        raise InputError("every penalized term is aliased or removed: none can be selected")
+    sizes, counts = np.bincount(groups.of), np.bincount(groups.of[usable], None, len(groups.names))
+    white, ranks = list(groups.whitened), counts.astype(np.float64)
+    sizes[white] = np.maximum(counts[white], 1)
+    for group in np.setdiff1d(np.flatnonzero(counts > 1), white):
+        block = x[:, usable[groups.of[usable] == group]]
+        block = block - block.mean(axis=0) * (factor[0] == 0.0 and np.ptp(x[:, 0]) == 0.0)
+        ranks[group] = np.linalg.matrix_rank(block / np.linalg.norm(block, axis=0), 1e-7)
+    weight = np.sqrt(sizes) if groups.norm == 2 else np.ones(len(sizes))
+    share = ranks / np.maximum(counts, 1)
+    return Grouping(of=groups.of, weight=weight[groups.of], share=share[groups.of])
 
 
 def _check_size(y: Floats, factor: Floats) -> None:

@@ -1,5 +1,6 @@
 """The data as the selection methods see them: standardized, with each column's role settled."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -7,7 +8,28 @@ import numpy as np
 
 from pyqrsel.core.types import Bools, Floats, Ints
 from pyqrsel.quantreg.common.problem import LinearProblem
+from pyqrsel.selection.common.whitening import Basis
 from pyqrsel.solvers.dispatch import Solver
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Grouping:
+    """For each column of a sample, what its group is."""
+
+    of: Ints
+    weight: Floats  # times the column's `factor`, it multiplies λ for the group's norm
+    share: Floats  # the group's rank over its number of columns
+
+    @classmethod
+    def of_singles(cls, p: int) -> "Grouping":
+        return cls(of=np.arange(p), weight=np.ones(p), share=np.ones(p))
+
+    def columns(self, which: Ints) -> "Grouping":
+        return Grouping(of=self.of[which], weight=self.weight[which], share=self.share[which])
+
+    def totals(self, values: Floats) -> Floats:
+        """Each entry of (rows, p) replaced by the sum over its group."""
+        return np.array([np.bincount(self.of, row)[self.of] for row in values])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -23,6 +45,7 @@ class Sample:
     y_median: float
     y_spread: float  # the median of the distances from `y_median` that are not zero
     fenced: Floats | None = None  # y as criteria see it, where that differs; see fences.py
+    grouping: Grouping | None = None
 
     @property
     def n(self) -> int:
@@ -58,7 +81,27 @@ class Sample:
     def columns(self, which: Ints) -> "Sample":
         names = tuple(self.names[j] for j in which)
         factor, x_scale = self.factor[which], self.x_scale[which]
-        return replace(self, x=self.x[:, which], factor=factor, names=names, x_scale=x_scale)
+        grouping = self.grouping and self.grouping.columns(which)
+        x = self.x[:, which]
+        return replace(self, x=x, factor=factor, names=names, x_scale=x_scale, grouping=grouping)
+
+    def whole(self, columns: Ints) -> Ints:
+        """The candidates among `columns`, with all those of their groups."""
+        columns = columns[self.candidates[columns]]
+        if self.grouping is None:
+            return columns
+        of = self.grouping.of
+        return np.flatnonzero(np.isin(of, of[columns]) & self.candidates)
+
+    def freedom(self, columns: Ints) -> float:
+        """The degrees of freedom of the candidates among `columns`, in which groups count whole."""
+        whole = self.whole(columns)
+        return len(whole) if self.grouping is None else float(self.grouping.share[whole].sum())
+
+    def check_rank(self) -> None:
+        """Raises the solver's `InputError` if free columns are aliased."""
+        if self.free.any():
+            self.columns(np.flatnonzero(self.free)).simplex()
 
     def restricted(self, support: Ints) -> tuple["Sample", Ints]:
         """The sample in which only `support` can be selected, and the columns that it keeps."""
@@ -99,24 +142,53 @@ class Sample:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Scaling:
-    """Working values are (given − centre) / scale. Centres need an intercept, in column 0."""
+    """Working values are (given − centre) / scale, and then in the `bases` of some groups.
+
+    Centres need an intercept, in column 0.
+    """
 
     centre: Floats
     scale: Floats
     y_centre: float
     y_scale: float
+    bases: Sequence[Basis] = ()
+
+    def reach(self, columns: Ints) -> Ints:
+        """`columns`, and the given ones that they are made of."""
+        return np.unique(np.concatenate([columns, *(b.sources for b in self._among(columns))]))
+
+    def _among(self, columns: Ints) -> list[Basis]:
+        present = set(columns.tolist())
+        return [basis for basis in self.bases if not present.isdisjoint(basis.targets.tolist())]
 
     def coefficients(self, beta: Floats, columns: Ints | None = None) -> Floats:
-        """From working units to given ones, along the last axis, which holds `columns`."""
+        """From working units to given ones, along the last axis.
+
+        That holds `columns`, with all that those which are not zero `reach`.
+        """
         which = slice(None) if columns is None else columns
+        if self.bases:
+            beta = self._unmixed(beta, np.arange(len(self.scale))[which])
         beta = beta * (self.y_scale / self.scale[which])
         if beta.shape[-1]:
             beta[..., 0] += self.y_centre - beta @ self.centre[which]
         return beta
 
+    def _unmixed(self, beta: Floats, columns: Ints) -> Floats:
+        bases = self._among(columns[np.atleast_2d(beta).any(axis=0)])
+        unmixed = beta.copy()
+        for basis in bases:
+            unmixed[..., columns.searchsorted(basis.targets)] = 0.0
+        for basis in bases:
+            own = beta[..., columns.searchsorted(basis.targets)]
+            unmixed[..., columns.searchsorted(basis.sources)] += own @ basis.matrix.T
+        return unmixed
+
     def working(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         scaled = x - self.centre
         scaled /= self.scale
+        for basis, values in [(b, scaled[:, b.sources] @ b.matrix) for b in self.bases]:
+            scaled[:, basis.targets] = values
         return scaled, (y - self.y_centre) / self.y_scale
 
 

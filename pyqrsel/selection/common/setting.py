@@ -65,7 +65,13 @@ class Setting:
 
         The standard deviation of y grows with the signal, and would set that scale too high.
         """
-        unit = multiple * noise_level(self.sample)
+        return self._in_units_of(multiple * noise_level(self.sample))
+
+    def in_given_units(self) -> Setting:
+        """With the working response centred, but not scaled."""
+        return self._in_units_of(1.0 / self.scaling.y_scale)
+
+    def _in_units_of(self, unit: float) -> Setting:
         return replace(
             self,
             sample=self.sample.in_units_of(unit),
@@ -76,7 +82,7 @@ class Setting:
 
 def run(method: Callable[[Setting], S], design: Design, options: Options) -> S:
     """Apply a method. Its result gets the means to apply it again to some of the rows."""
-    sample, scaling = prepare(design, options.columns.standardize, options.columns.factor)
+    sample, scaling = prepare(design, options.columns)
     validation = None
     if options.holdout.validation is not None:
         x, y = scaling.working(*options.holdout.validation)

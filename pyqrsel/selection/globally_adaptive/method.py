@@ -23,6 +23,7 @@ from pyqrsel.selection.common.arguments import (
     read_candidates,
     read_design,
 )
+from pyqrsel.selection.common.groups import GroupLabels, read_groups
 from pyqrsel.selection.common.holdout import Holdout
 from pyqrsel.selection.common.level_ranges import Ranges, mean_over, read_ranges, spread
 from pyqrsel.selection.common.options import Columns, Grid, Options, SharedKeywords, Work
@@ -76,6 +77,7 @@ class _Keywords(SharedKeywords, total=False):
     select: GlobalSelect
     alpha: float
     initial_lambda: float | None
+    groups: GroupLabels | None
 
 
 @overload
@@ -101,6 +103,7 @@ def rq_global(
     select: GlobalSelect = "score",
     alpha: float = 0.05,
     initial_lambda: float | None = None,
+    groups: GroupLabels | None = None,
     lambda_: ArrayLike | None = None,
     standardize: bool = True,
     weights: Rows | None = None,
@@ -139,6 +142,8 @@ def rq_global(
         For "score": about the chance that any column without an effect is selected.
     initial_lambda
         λ of the initial lasso; by default from a simulated pivot.
+    groups
+        Columns that enter or leave together, as in `rq_pen`. They share one weight ω.
     """
     method = GloballyAdaptive(
         delta=Delta(read_ranges(tau_range), bool(exact)),
@@ -148,9 +153,14 @@ def rq_global(
         alpha=read_alpha(alpha, select, validation),
     )
     design = read_design(x, y, data, weights=weights, subset=subset, na_action=na_action)
+    if groups is None:
+        columns = Columns.read(design, standardize=standardize, factor=penalty_factor)
+    else:
+        found = read_groups(groups, design, norm=1, factor=penalty_factor, whiten=True)
+        columns = Columns.in_groups(found, standardize=standardize)
     options = Options(
         grid=Grid.read(lambda_, max_size),
-        columns=Columns.read(design, standardize=standardize, factor=penalty_factor),
+        columns=columns,
         holdout=Holdout.read(design, x, folds=folds, validation=validation),
         work=Work.read(seed=seed, n_jobs=n_jobs, progress=progress),
     )

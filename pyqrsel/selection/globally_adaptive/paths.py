@@ -11,7 +11,7 @@ import numpy as np
 
 from pyqrsel.core.types import Floats, Ints
 from pyqrsel.selection.common.losses import Loss
-from pyqrsel.selection.common.sample import Sample
+from pyqrsel.selection.common.sample import Grouping, Sample
 from pyqrsel.selection.tuning.fitter import entry_rates
 from pyqrsel.solvers.dispatch import Solver
 from pyqrsel.solvers.simplex.pieces import Pieces, join, merge_equal
@@ -79,9 +79,14 @@ def initial_lasso(sample: Sample, delta: Delta, lambda_: float) -> Initial:
     return Initial(lambda_, delta.trace(sample.simplex(), sample.n, sample.l1(lambda_)))
 
 
-def _signal(initial: Pieces, ranges: Floats, weight: Weight) -> Floats:
-    """Step 3: 1 / ωⱼ. It is |β̃ⱼ(τ)| on each piece, its supremum, or its integral over Δ."""
+def _signal(initial: Pieces, ranges: Floats, weight: Weight, groups: Grouping | None) -> Floats:
+    """Step 3: 1 / ωⱼ. It is |β̃ⱼ(τ)| on each piece, its supremum, or its integral over Δ.
+
+    In a group, |β̃ⱼ| is the root mean square over its columns.
+    """
     magnitude = np.abs(initial.values)
+    if groups is not None:
+        magnitude = np.sqrt(groups.totals(magnitude**2) / np.bincount(groups.of)[groups.of])
     if weight == "w1":
         return magnitude
     if weight == "w2" or len(magnitude) == 1 == np.unique(ranges).size:
@@ -95,10 +100,11 @@ class AdaptivePaths:
     def __init__(self, sample: Sample, delta: Delta, initial: Initial, weight: Weight) -> None:
         self._whole, self.delta = sample, delta
         self.initial, self.weight = initial, weight
-        self._columns = initial.path.columns
+        self._columns = np.union1d(initial.path.columns, sample.whole(initial.path.columns))
         self._knots = initial.path.breakpoints if weight == "w1" else None
-        self._signal = _signal(initial.path, delta.ranges, weight)
         self._sample = sample.columns(self._columns)
+        path = initial.path.on(self._columns)
+        self._signal = _signal(path, delta.ranges, weight, self._sample.grouping)
         self.available = int(self._sample.candidates.sum())
         self._simplex = self._sample.simplex() if self.available else None
 
@@ -122,9 +128,8 @@ class AdaptivePaths:
             # Even at λ = 0 the weights stay infinite where the initial path is zero.
             l1 = sample.weighted_l1(max(lambda_, 1e-300), self._signal)
             path = self.delta.trace(self._simplex, sample.n, l1, self._knots)
-            used = sample.candidates[path.columns] & path.values.any(axis=0)
+            support = self._columns[sample.whole(path.columns[path.values.any(axis=0)])]
             path = replace(path, columns=self._columns[path.columns])
-            support = path.columns[used]
         loss = _mean(path, self.delta.ranges) / sample.n
         return Fit(lambda_=float(lambda_), path=path, support=support, loss=loss)
 

@@ -42,12 +42,15 @@ class GlobalSelection(Selection, Generic[Values, Refit]):
         The λ of that lasso.
     """
 
+    _TAKES_GROUPS = True
+
     def __init__(self, setting: Setting, stage: AdaptivePaths, choice: GlobalChoice) -> None:
         super().__init__(f"Globally adaptive selection ({stage.weight})", setting, choice)
         self._ranges = stage.delta.ranges
         self._level = None if width(self._ranges) else float(self._ranges[0, 0])
 
         def in_given_units(path: Pieces) -> CoefficientPath:
+            path = path.on(setting.scaling.reach(path.columns))
             values = setting.scaling.coefficients(path.values, path.columns)
             return CoefficientPath(replace(path, values=values), setting.design, self._ranges)
 

@@ -15,6 +15,7 @@ from pyqrsel.inference.resampling import wild
 from pyqrsel.selection.common.fences import noise_level
 from pyqrsel.selection.common.sample import Sample
 from pyqrsel.selection.common.setting import Setting
+from pyqrsel.selection.penalized.fits import PenalizedFits
 from pyqrsel.selection.penalized.penalties import Penalty
 
 Law: TypeAlias = Literal["two_point", "continuous"]
@@ -100,7 +101,7 @@ class Resampler:
         """
         sample, standardize = self.setting.sample, self.setting.options.columns.standardize
         wide = np.isfinite(sample.factor).sum() >= sample.n
-        plain = self.estimate if wide else self.penalty(sample).coefficients(0.0)[0][0]
+        plain = self.estimate if wide else _refitter(self.penalty, sample, 0.0)(sample.y)
         unit = wild.THRESHOLD_UNIT * noise_level(sample) if standardize else 1.0
         tried: dict[bytes, tuple[float, Floats, Floats]] = {}
         for size in _thresholds(threshold, sample.n):
@@ -121,7 +122,7 @@ def _thresholds(threshold: Threshold, n: int) -> list[float]:
 
 
 def _refitter(penalty: Penalty, sample: Sample, lambda_: float) -> Callable[[Floats], Floats]:
-    fits = penalty(sample)
+    fits = PenalizedFits(penalty, sample)
 
     def fit(y: Floats) -> Floats:
         fits.set_response(y)  # the adaptive weights are those of this response

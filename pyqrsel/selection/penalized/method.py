@@ -1,18 +1,20 @@
-"""Lasso, adaptive lasso, SCAD and MCP, with smooth terms (Sherwood and Wang 2016)."""
+"""Penalized fits at given levels, with groups and smooth terms (Sherwood and Wang 2016)."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from numbers import Real
 from typing import Unpack, get_args, overload
 
 import numpy as np
 import pandas as pd
 
 from pyqrsel.core.checks import number_above, one_of, whole_number
-from pyqrsel.core.errors import InputError
+from pyqrsel.core.errors import InputError, SelectionWarning, warn
 from pyqrsel.core.types import ArrayLike, Floats, Levels, NaAction, Rows, TableLike
+from pyqrsel.design import Design
 from pyqrsel.quantreg.linear.result import FitAtLevel, FitAtLevels
 from pyqrsel.selection.common.arguments import (
     Folds,
@@ -24,15 +26,18 @@ from pyqrsel.selection.common.arguments import (
     read_design,
     read_levels,
 )
+from pyqrsel.selection.common.groups import GroupLabels, Norm, read_groups
 from pyqrsel.selection.common.holdout import Holdout
 from pyqrsel.selection.common.options import Columns, Grid, Options, SharedKeywords, Work
 from pyqrsel.selection.common.pivot import pilot_rate
 from pyqrsel.selection.common.setting import Setting, run
+from pyqrsel.selection.penalized.fits import Fits
 from pyqrsel.selection.penalized.penalties import KINDS, Penalty, PenaltyName, PenSelect
 from pyqrsel.selection.penalized.result import PenalizedSelection
 from pyqrsel.selection.penalized.smooth import (
     Degree,
     Knots,
+    PartiallyLinear,
     SmoothTerm,
     smooth_names,
     with_smooth_terms,
@@ -56,35 +61,58 @@ class Penalized:
     def __call__(self, setting: Setting) -> PenalizedSelection:
         setting = self._in_units_of_the_penalty(setting)
         penalty = self._with_pilot(setting)
-        tuned = tune(penalty, setting, self._tuning(penalty))
+        tuned = tune(Fits(penalty), setting, self._tuning(penalty, setting))
         return PenalizedSelection(setting, tuned, penalty, single=self.single, smooth=self.smooth)
 
     def _in_units_of_the_penalty(self, setting: Setting) -> Setting:
-        """The knots of a concave penalty are in units of β, which should follow the noise."""
-        has_knots = self.penalty.kind.slope is not None
+        """The knots of a concave penalty are in units of β, which should follow the noise.
+
+        A ridge, also that behind the weights of groups, is in the units of y, as in rqPen.
+        """
+        penalty = self.penalty
+        if penalty.share < 1.0 or (penalty.kind.adaptive and not penalty.is_plain):
+            setting = setting.in_given_units()
+            _warn_of_units(penalty, setting)
+            return setting
         standardize = setting.options.columns.standardize
-        return setting.in_noise_units() if standardize and has_knots else setting
+        return setting.in_noise_units() if standardize and penalty.kind.slope else setting
 
     def _with_pilot(self, setting: Setting) -> Penalty:
         """With many columns, adaptive weights come from a lasso."""
         penalty = self.penalty
-        if not penalty.kind.adaptive:
+        if not (penalty.kind.adaptive and penalty.is_plain):
             return penalty
         return replace(penalty, pilot=pilot_rate(setting.sample, penalty.taus, setting.rng))
 
-    def _tuning(self, penalty: Penalty) -> Tuning:
-        taus, select = penalty.taus, self.select or ("qbic" if penalty.pilot else "bic")
-        tuning = partial(Tuning, taus=taus, select=select, ends_early=True)
+    def _tuning(self, penalty: Penalty, setting: Setting) -> Tuning:
+        wide = np.isfinite(setting.sample.factor).sum() > setting.sample.n / 2
+        taus, select = penalty.taus, self.select or ("qbic" if wide else "bic")
+        ridge, held_out = penalty.share == 0.0, select == "cv" or setting.validation is not None
+        any_size = ridge or (penalty.share < 1.0 and held_out)
+        tuning = partial(Tuning, taus=taus, select=select, ends_early=not ridge, any_size=any_size)
         if select == "cv":
             return tuning(one_se=self.one_se)
         if select == "bic":
-            return tuning(criterion=Information("bic"))
-        qbic = Information("qbic", 4.0 * taus * (1.0 - taus) if self.tail_weight else 1.0)
+            return tuning(criterion=Information("bic", by_rows=ridge))
+        weight = 4.0 * taus * (1.0 - taus) if self.tail_weight else 1.0
+        qbic = Information("qbic", weight, by_rows=ridge)
         if select == "qbic":
             return tuning(criterion=qbic)
         # The few columns of the score rule need no lasso to give them adaptive weights.
-        rule = ScoreRule(alpha=self.alpha, method=replace(penalty, pilot=0.0))
+        rule = ScoreRule(alpha=self.alpha, method=Fits(replace(penalty, pilot=0.0)))
         return tuning(criterion=qbic, score=rule)
+
+
+def _warn_of_units(penalty: Penalty, setting: Setting) -> None:
+    """The two parts of an elastic net scale differently with y, so one can swamp the other."""
+    size = setting.sample.y_spread / np.median(setting.sample.x_scale)
+    if 0.0 < penalty.share < 1.0 and setting.options.grid.given is None and not 0.01 < size < 100:
+        warn(
+            f"the response has a spread of {setting.sample.y_spread:.3g}, and in these units the "
+            f"elastic net acts almost as {'ridge' if size > 1 else 'the lasso'}: rescale the "
+            "response for a to be the lasso's share",
+            SelectionWarning,
+        )
 
 
 class _Keywords(SharedKeywords, total=False):
@@ -93,6 +121,8 @@ class _Keywords(SharedKeywords, total=False):
     alpha: float
     smooth: str | Iterable[str] | None
     joint: bool
+    groups: GroupLabels | None
+    norm: Norm | None
     a: float | None
     gamma: float | None
     degree: Degree
@@ -122,6 +152,8 @@ def rq_pen(
     alpha: float = 0.05,
     smooth: str | Iterable[str] | None = None,
     joint: bool = False,
+    groups: GroupLabels | None = None,
+    norm: Norm | None = None,
     a: float | None = None,
     gamma: float | None = None,
     degree: Degree = 3,
@@ -155,10 +187,11 @@ def rq_pen(
         A level, or several, which share one λ.
     penalty
         "lasso", "alasso" (adaptive, with exponent `gamma`, by default 1), "scad" (`a` = 3.7 by
-        default) or "mcp" (`a` = 3).
+        default), "mcp" (`a` = 3), "enet" (`a` = 0.5, the lasso's share) or "ridge".
     select
-        "score", "cv", "qbic" or "bic". None is "score" for SCAD and MCP, and "cv" for the lasso.
-        For the adaptive lasso it is "bic" while p is well below n, and otherwise "qbic".
+        "score", "cv", "qbic" or "bic". None is "score" for SCAD and MCP, and "cv" for the lasso,
+        the elastic net and ridge. For the adaptive lasso it is "bic" while p is well below n, and
+        otherwise "qbic".
     alpha
         For "score": about the chance that any column without an effect is selected.
     smooth
@@ -166,7 +199,12 @@ def rq_pen(
     degree, knots
         Of the splines. `knots` is a count, or their positions; either may be a dict by name.
     joint
-        Penalize each variable's L1 norm across the levels.
+        Penalize each variable's norm across the levels.
+    groups
+        Columns that enter or leave together: "terms" for those of the formula, a label for each
+        column, or a dict such as {"gene": ["x1", "x2"]}. `penalty_factor` may then be by group.
+    norm
+        1 or 2, within a group and across joint levels. None is 2 with `groups`, and otherwise 1.
     tail_weight
         Weight the log loss in QBIC by 4τ(1 − τ). False is the paper's printed criterion.
     one_se
@@ -182,6 +220,8 @@ def rq_pen(
         name=name,
         taus=read_levels(tau),
         joint=bool(joint),
+        grouped=groups is not None,
+        norm=_read_norm(norm, groups is not None, bool(joint)),
         a=_read_a(a, name),
         gamma=_read_gamma(gamma, name),
         count=whole_number(nlambda, "nlambda", 2),
@@ -191,16 +231,18 @@ def rq_pen(
     if one_se and (select != "cv" or validation is not None):
         raise InputError("one_se needs cross-validation: select='cv', without validation")
     alpha = read_alpha(alpha, select, validation)
+    if fits.share == 0.0 and select == "score":
+        raise InputError("ridge keeps every column, so select must be 'cv', 'bic' or 'qbic'")
 
     names = smooth_names(smooth)
     linear = read_design(
         x, y, data, weights=weights, subset=subset, na_action=na_action, also=names
     )
     model = with_smooth_terms(linear, names, degree=degree, knots=knots)
-    design, free = model.design, model.is_basis
+    design = model.design
     options = Options(
         grid=Grid.read(lambda_, max_size),
-        columns=Columns.read(design, standardize=standardize, factor=penalty_factor, free=free),
+        columns=_read_columns(linear, model, fits, groups, standardize, penalty_factor),
         holdout=Holdout.read(design, x, folds=folds, validation=validation),
         work=Work.read(seed=seed, n_jobs=n_jobs, progress=progress),
     )
@@ -216,11 +258,40 @@ def rq_pen(
     return run(method, design, options)
 
 
+def _read_columns(
+    linear: Design, model: PartiallyLinear, penalty: Penalty, groups: object, standardize: bool,
+    factor: object,
+) -> Columns:  # fmt: skip
+    design, free = model.design, model.is_basis
+    if groups is None:
+        columns = Columns.read(design, standardize=standardize, factor=factor, free=free)
+    else:
+        found = read_groups(
+            groups, design, norm=penalty.norm, factor=factor, free=free, linear=linear
+        )
+        columns = Columns.in_groups(found, standardize=standardize)
+    return replace(columns, ridged=penalty.share < 1.0)
+
+
+def _read_norm(norm: object, grouped: bool, joint: bool) -> Norm:
+    if norm is None:
+        return 2 if grouped else 1
+    if isinstance(norm, bool) or not isinstance(norm, Real) or norm not in (1, 2):
+        raise InputError(f"norm must be 1 or 2, not {norm!r}")
+    if not (grouped or joint):
+        raise InputError("norm is that of a group, so it needs groups or joint=True")
+    return 2 if norm == 2 else 1
+
+
 def _read_a(a: float | None, name: PenaltyName) -> float:
     kind = KINDS[name]
-    if a is not None and kind.slope is None:
-        takers = " and ".join(other for other in KINDS if KINDS[other].slope)
-        raise InputError(f"a belongs to the {takers} penalties, not to {name}")
+    if a is not None and kind.slope is None and name != "enet":
+        raise InputError(f"a belongs to the scad, mcp and enet penalties, not to {name}")
+    if kind.ridged:
+        share = kind.usual_a if a is None else a
+        if isinstance(share, bool) or not isinstance(share, Real) or not 0.0 <= share <= 1.0:
+            raise InputError(f"a is the lasso's share of the elastic net, from 0 to 1, not {a!r}")
+        return float(share)
     return number_above(kind.usual_a if a is None else a, "a", kind.least_a)
 
 

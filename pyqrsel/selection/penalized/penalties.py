@@ -1,36 +1,27 @@
-"""The fits of `rq_pen` along λ: lasso, adaptive lasso, SCAD and MCP.
-
-    min Σₘ (1/n) Σᵢ ρτₘ(yᵢ − xᵢ'βₘ) + Σⱼ pλ(|βⱼ|)
-
-Fitted jointly, |βⱼ| is the L1 norm of variable j across the levels (Sherwood and Wang 2016, 6.2).
-The linear approximation of either form is a weighted lasso at each level.
-"""
+"""The penalties of `rq_pen`, and the arguments that choose among them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Literal, TypeAlias
 
-import numpy as np
-
 from pyqrsel.core.types import Floats
-from pyqrsel.selection.common.pivot import initial_fits
-from pyqrsel.selection.common.sample import Sample
-from pyqrsel.selection.tuning.fitter import LevelFit, falling_grid
-from pyqrsel.solvers.reweighting import last_step, mcp_slope, scad_slope, stacked, steps
+from pyqrsel.selection.common.groups import Norm
+from pyqrsel.solvers.reweighting import mcp_slope, mcp_value, scad_slope, scad_value
 
-PenaltyName: TypeAlias = Literal["lasso", "alasso", "scad", "mcp"]
+PenaltyName: TypeAlias = Literal["lasso", "alasso", "scad", "mcp", "enet", "ridge"]
 PenSelect: TypeAlias = Literal["score", "cv", "qbic", "bic"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Kind:
-    """What sets one penalty apart. With neither `adaptive` nor `slope` it is the lasso."""
+    """What sets one penalty apart. With no `adaptive`, `slope` or `ridged` it is the lasso."""
 
     title: str
     select: PenSelect | None  # the default; None leaves it to the shape of the data
     adaptive: bool = False  # the weights are 1 / |initial fit|^γ
     slope: Callable[[Floats, float, float], Floats] | None = None  # p′ from |β|, λ and a
+    value: Callable[[Floats, float, float], Floats] | None = None  # p itself
+    ridged: bool = False  # a is the lasso's share, and the rest is a ridge
     usual_a: float = 3.7
     least_a: float = 2.0  # a must lie above it
 
@@ -38,8 +29,12 @@ class Kind:
 KINDS: dict[PenaltyName, Kind] = {
     "lasso": Kind(title="Lasso", select="cv"),
     "alasso": Kind(title="Adaptive lasso", select=None, adaptive=True),
-    "scad": Kind(title="SCAD", select="score", slope=scad_slope, usual_a=3.7, least_a=2.0),
-    "mcp": Kind(title="MCP", select="score", slope=mcp_slope, usual_a=3.0, least_a=1.0),
+    "scad": Kind(title="SCAD", select="score", slope=scad_slope, value=scad_value),
+    "mcp": Kind(
+        title="MCP", select="score", slope=mcp_slope, value=mcp_value, usual_a=3.0, least_a=1.0
+    ),
+    "enet": Kind(title="Elastic net", select="cv", ridged=True, usual_a=0.5),
+    "ridge": Kind(title="Ridge", select="cv", ridged=True, usual_a=0.0),
 }
 
 
@@ -48,7 +43,9 @@ class Penalty:
     name: PenaltyName
     taus: Floats
     joint: bool
-    a: float  # SCAD and MCP
+    grouped: bool
+    norm: Norm  # within a group, and across joint levels
+    a: float  # SCAD, MCP and the elastic net
     gamma: float  # adaptive lasso
     count: int  # values in a built grid
     max_iter: int
@@ -58,59 +55,21 @@ class Penalty:
     def kind(self) -> Kind:
         return KINDS[self.name]
 
-    def __call__(self, sample: Sample) -> "PenalizedFits":
-        return PenalizedFits(self, sample)
+    @property
+    def share(self) -> float:
+        """Of λ that is not for the ridge."""
+        return self.a if self.kind.ridged else 1.0
 
-    def sizes(self, beta: Floats) -> Floats:
-        return np.abs(beta).sum(axis=0, keepdims=True) if self.joint else np.abs(beta)
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is a weighted L1 penalty on single columns."""
+        return not self.grouped and self.norm == 1 and self.share == 1.0
 
-
-class PenalizedFits:
-    """Each level keeps one basis for the lasso, and another for the steps that follow it."""
-
-    def __init__(self, penalty: Penalty, sample: Sample) -> None:
-        self._penalty, self._sample, self._taus = penalty, sample, penalty.taus.tolist()
-        self._lasso = [sample.simplex() for _ in self._taus]
-        two_stages = penalty.kind.adaptive or penalty.kind.slope is not None
-        self._second = [sample.simplex() for _ in self._taus if two_stages]
-        self._signal = self._adaptive_signal()
-
-    def set_response(self, y: Floats) -> None:
-        for solver in self._lasso + self._second:
-            solver.set_response(y)
-        self._signal = self._adaptive_signal()
-
-    def _adaptive_signal(self) -> Floats:
-        """1 / weight: |initial fit|^γ for the adaptive lasso, and 1 for the other penalties."""
-        penalty, sample = self._penalty, self._sample
-        if not penalty.kind.adaptive:
-            return np.ones((1, len(sample.factor)))
-        initial = initial_fits(self._second, sample, penalty.taus, penalty.pilot)
-        return penalty.sizes(initial) ** penalty.gamma
-
-    def grid(self) -> Floats:
-        return falling_grid(self._sample, self._penalty.taus, self._signal, self._penalty.count)
-
-    def at(self, lambda_: float) -> LevelFit:
-        beta, converged = self.coefficients(lambda_)
-        return LevelFit.of(beta, self._sample, converged)
-
-    def coefficients(self, lambda_: float) -> tuple[Floats, bool]:
-        """β (levels, p), and whether it converged. From β = 0 the first step is the lasso."""
-        l1 = self._sample.weighted_l1(lambda_, self._signal)
-        lasso = stacked(
-            [s.solve(self._taus[m], l1[m % len(l1)]) for m, s in enumerate(self._lasso)]
-        )
-        tangent = partial(self._tangent, lambda_)
-        if self._penalty.kind.slope is None or (tangent(lasso) == l1).all():
-            return lasso, True
-        sequence = steps(self._second, self._taus, tangent, lasso, unit=self._sample.y_spread)
-        fits, converged = last_step(sequence, self._penalty.max_iter)
-        return stacked(fits), converged
-
-    def _tangent(self, lambda_: float, beta: Floats) -> Floats:
-        """The weights p′λ(|βⱼ|) of a step of (3.2). A penalty factor scales a column's λ."""
-        penalty, sample = self._penalty, self._sample
-        assert penalty.kind.slope is not None
-        factor = np.where(sample.candidates, sample.factor, 1.0)
-        return sample.l1(penalty.kind.slope(penalty.sizes(beta) / factor, lambda_, penalty.a))
+    @property
+    def title(self) -> str:
+        title = self.kind.title
+        if self.grouped:
+            title = f"Group {title if title.isupper() else title.lower()} (L{self.norm})"
+        if self.joint and len(self.taus) > 1:
+            title += f", joint across levels{' (L2)' * (self.norm == 2 and not self.grouped)},"
+        return title

@@ -23,6 +23,7 @@ from pyqrsel.selection.common.arguments import Seed, read_seed
 from pyqrsel.selection.common.level_ranges import spread
 from pyqrsel.selection.common.setting import Setting
 from pyqrsel.selection.penalized.bootstrap import Law, Resampler, Threshold, WildBootstrap
+from pyqrsel.selection.penalized.fits import Fits
 from pyqrsel.selection.penalized.penalties import Penalty
 from pyqrsel.selection.penalized.smooth import SmoothTerm
 from pyqrsel.selection.results.levels import LevelPlotKind, LevelSelection, Refit
@@ -38,6 +39,7 @@ class PenalizedSelection(LevelSelection[Values, Tau, Refit]):
     """A `Selection` with smooth terms, bootstrap intervals and a lack-of-fit check."""
 
     _PLOTS = get_args(PenalizedPlotKind)
+    _TAKES_GROUPS = True
 
     def __init__(
         self,
@@ -48,8 +50,7 @@ class PenalizedSelection(LevelSelection[Values, Tau, Refit]):
         single: bool,
         smooth: Mapping[str, SmoothTerm],
     ) -> None:
-        joint = ", joint across levels," if penalty.joint and len(tuned.taus) > 1 else ""
-        super().__init__(penalty.kind.title + joint, setting, tuned, single=single)
+        super().__init__(penalty.title, setting, tuned, single=single)
         self._penalty, self._smoothed = penalty, smooth
 
     def plot(self, kind: PenalizedPlotKind = "coefficients") -> Figure:
@@ -160,21 +161,25 @@ class PenalizedSelection(LevelSelection[Values, Tau, Refit]):
         """
         rng, sample, scaling = read_seed(seed), self._setting.sample, self._setting.scaling
         if self._tuned.restricted:
-            sample = sample.restricted(self._support)[0]
+            sample = sample.restricted(self._tuned.support)[0]
         taus = rng.uniform(size=whole_number(size, "size", 1))
         rows = rng.choice(sample.n, size, p=sample.row_weights / sample.n)
         lambdas = self.lambda_ * spread(taus) / spread(self._tuned.taus).mean()
+        if self._penalty.joint and self._penalty.norm == 2:  # the levels shared each norm
+            lambdas /= len(self._tuned.taus) ** 0.5
         fitted = [
             sample.x[row]
-            @ replace(self._penalty, taus=np.array([tau]))(sample).coefficients(rate)[0][0]
+            @ Fits(replace(self._penalty, taus=np.array([tau])))(sample).coefficients(rate)[0][0]
             for tau, rate, row in zip(taus, lambdas, rows, strict=True)
         ]
         return scaling.y_centre + scaling.y_scale * np.array(fitted) + self._offset()[rows]
 
     def _check_resampling(self) -> None:
         penalty = self._penalty
-        if penalty.kind.slope is not None:
+        if penalty.kind.slope is not None or penalty.share < 1.0:
             raise InputError(f"the wild bootstrap is for lasso and alasso, not for {penalty.name}")
+        if not penalty.is_plain:
+            raise InputError("the wild bootstrap has no theory for groups or norm=2: use refit()")
         if penalty.joint and penalty.kind.adaptive and len(self._tuned.taus) > 1:
             raise InputError("the wild bootstrap resamples one level, so it needs joint=False")
         if self._tuned.restricted:

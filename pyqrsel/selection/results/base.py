@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
 from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
@@ -14,9 +14,10 @@ import pandas as pd
 from pyqrsel.core.checks import listing, one_of
 from pyqrsel.core.errors import InputError
 from pyqrsel.core.progress import Watched
-from pyqrsel.core.types import Floats, NewData
+from pyqrsel.core.types import Floats, Ints, NewData
 from pyqrsel.design import Design
 from pyqrsel.design.model import with_columns
+from pyqrsel.quantreg.common.aliases import aliased_columns
 from pyqrsel.quantreg.common.problem import LinearProblem
 from pyqrsel.quantreg.common.tables import as_text
 from pyqrsel.quantreg.linear.dispatch import fit_levels
@@ -51,9 +52,10 @@ class SelectionSummary:
         A row for each selected column.
     misses : DataFrame or None
         Under `select="score"`, the columns that came nearest to being selected. Both tables then
-        have each column's `statistic` and the `threshold`.
+        have each column's `statistic` and the `threshold`. With `groups` those are its group's, and
+        the misses are groups.
     note : str or None
-        Why a miss that passes its threshold was not selected.
+        Why a miss that passes its threshold was not selected, or that only part of a term was.
     """
 
     heading: str
@@ -90,22 +92,33 @@ class Selection(Watched, ABC):
         The penalized columns that are kept at any level, in the order of the design.
     selected_terms : list of str
         The formula terms that they belong to: "group" for the column "groupB".
+    selected_groups : list of str
+        The labels of their groups. Without `groups`, each column is one.
     lambda_ : float
         The chosen value.
     """
 
     _PLOTS: tuple[str, ...] = get_args(PlotKind)
+    _TAKES_GROUPS = False
 
     def __init__(self, method: str, setting: Setting, choice: Choice) -> None:
         self._method, self._choice = method, choice
         self._design = design = setting.design
-        self._free, self._support = setting.sample.free, choice.support
+        self._groups = groups = setting.options.columns.groups
+        self._free, self._support = setting.sample.free, self._in_design(choice.support)
         self._parameter = setting.options.grid.name
         self._repeatable = setting.repeatable
         self._inclusion: pd.Series | None = None
         self.selected: list[str] = [design.columns[j] for j in self._support]
         self.selected_terms: list[str] = list(dict.fromkeys(design.terms[j] for j in self._support))
+        self.selected_groups: list[str] = (
+            list(self.selected) if groups is None else groups.named(self._support)
+        )
         self.lambda_: float = choice.lambda_
+
+    def _in_design(self, support: Ints) -> Ints:
+        """From columns of the sample to those of the design that they stand for."""
+        return support if self._groups is None else self._groups.closure(support)
 
     @cached_property
     def tuning(self) -> pd.DataFrame:
@@ -114,7 +127,9 @@ class Selection(Watched, ABC):
         The columns are `lambda`, `size`, `loss`, `criterion`, `selected` (the names), `chosen`,
         and under cross-validation the criterion's standard error, `se`.
         """
-        return self._choice.candidates.table(self._choice.chosen, self._design.columns)
+        tried = self._choice.candidates
+        tried = replace(tried, supports=list(map(self._in_design, tried.supports)))
+        return tried.table(self._choice.chosen, self._design.columns)
 
     @property
     @abstractmethod
@@ -132,18 +147,38 @@ class Selection(Watched, ABC):
     def summary(self) -> SelectionSummary:
         """A printable table of the selected columns, with their tests under the score rule."""
         table, evidence = self._summary_table(), self._choice.evidence
-        if self.selected != [self._design.terms[j] for j in self._support]:
-            table.insert(0, "term", [self._design.terms[j] for j in self._support], True)
+        groups, terms = self._groups, [self._design.terms[j] for j in self._support]
+        labels = terms if groups is None else [groups.names[g] for g in groups.of[self._support]]
+        if labels not in (terms, self.selected):
+            table.insert(0, "group", labels, True)
+        if self.selected != terms:
+            table.insert(0, "term", terms, True)
         if evidence is None:
-            return SelectionSummary(heading=repr(self), table=table)
+            return SelectionSummary(heading=repr(self), table=table, note=self._partly_kept())
         columns = {"statistic": evidence.statistics, "threshold": evidence.thresholds}
         tests = pd.DataFrame(columns, self._design.columns)
         table[list(columns)] = tests.iloc[self._support].to_numpy()
-        strengths = (tests["statistic"] / tests["threshold"]).drop(self.selected)
+        if groups is not None:
+            tests = tests.iloc[np.unique(groups.of, return_index=True)[1]].set_axis(groups.names)
+        strengths = (tests["statistic"] / tests["threshold"]).drop(self.selected_groups)
         nearest = strengths[strengths > 0.0].nlargest(_MISSES)
-        note = _PASSED_OVER if (nearest > 1.0).any() else None
+        notes = _PASSED_OVER if (nearest > 1.0).any() else None, self._partly_kept()
+        note = "\n".join(filter(None, notes)) or None
         misses = tests.loc[nearest.index]
         return SelectionSummary(heading=repr(self), table=table, misses=misses, note=note)
+
+    def _partly_kept(self) -> str | None:
+        if not self._TAKES_GROUPS or self._groups is not None:
+            return None
+        left_out = {
+            self._design.terms[j] for j in np.setdiff1d(np.flatnonzero(~self._free), self._support)
+        }
+        if not (partly := [term for term in self.selected_terms if term in left_out]):
+            return None
+        return (
+            f"Only part of {listing(partly)} is kept, so the selection depends on the coding, such "
+            "as the reference level. groups='terms' selects a term whole."
+        )
 
     def inclusion(
         self,
@@ -194,6 +229,9 @@ class Selection(Watched, ABC):
         kept = np.union1d(np.flatnonzero(self._free), self._support)
         if not len(kept):
             raise InputError("nothing was selected and there is no intercept, so nothing to refit")
+        if self._groups is not None:  # such as a dummy for every level, or nested factors
+            kept = np.append(np.flatnonzero(self._free), self._support)
+            kept = np.sort(kept[~aliased_columns(with_columns(self._design, kept))])
         return with_columns(self._design, kept)
 
     def _refit_at(self, tau: float | Floats) -> RqFit:
@@ -205,13 +243,16 @@ class Selection(Watched, ABC):
         design = self._design
         free = list(dict.fromkeys(compress(design.terms, self._free)))[design.intercept :]
         rows = len(design.y) if design.weights is None else np.count_nonzero(design.weights)
+        unit, offered = "columns", np.flatnonzero(~self._free)
+        if self._groups is not None:
+            unit, offered = "groups", np.unique(self._groups.of[offered])
         how = f"chosen by {self._choice.select}" if len(self.tuning) > 1 else "as given"
         if (evidence := self._choice.evidence) is not None:
-            how = f"columns chosen by score at alpha = {evidence.alpha:g}"
+            how = f"{unit} chosen by score at alpha = {evidence.alpha:g}"
         return (
             f"{self._method} at tau = {self._levels_text()}\n"
             f"{rows} rows; {self._parameter} = {self.lambda_:.4g}, {how}\n"
-            f"Selected {len(self.selected)} of {np.count_nonzero(~self._free)} columns"
-            + (f": {listing(self.selected, 20)}" if self.selected else "")
+            f"Selected {len(self.selected_groups)} of {len(offered)} {unit}"
+            + (f": {listing(self.selected_groups, 20)}" if self.selected else "")
             + (f"\nKept without penalty: {listing(free)}" if free else "")
         )

@@ -127,7 +127,7 @@ class AtLevels(Selection, Generic[Values, Tau]):
         from pyqrsel.plots.tuning import plot_shrinkage
 
         fits, sample = self._tuned.fits, self._setting.sample
-        used = np.unique(np.concatenate([fit.support(sample) for fit in fits]))
+        used = self._in_design(np.unique(np.concatenate([fit.support(sample) for fit in fits])))
         beta = np.array([self._in_given_units(fit)[used] for fit in fits])
         labels = [self._design.columns[j] if j in self._support else None for j in used]
         return plot_shrinkage(self.tuning, beta, labels, self._tuned.taus, self._parameter)

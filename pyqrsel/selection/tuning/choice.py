@@ -137,10 +137,14 @@ class Choice:
 
 
 def size_cap(max_size: int | None, sample: Sample, held_out: bool = False) -> int:
-    """By default n / log n, beyond which the training loss misleads; n / 2 if rows are held out."""
+    """By default n / log n, beyond which the training loss misleads; n / 2 if rows are held out.
+
+    The first is raised, up to the second, to leave room for two of the largest groups.
+    """
     if max_size is not None:
         return whole_number(max_size, "max_size", 0)
-    return min(
-        int(sample.n / (2 if held_out else math.log(sample.n))),
-        sample.n - int(sample.free.sum()) - 2,
-    )
+    cap = int(sample.n / (2 if held_out else math.log(sample.n)))
+    if sample.grouping is not None:
+        extra = 2 * (np.bincount(sample.grouping.of[sample.candidates]).max() - 1)
+        cap = max(cap, min(cap + int(extra), sample.n // 2))
+    return min(cap, sample.n - int(sample.free.sum()) - 2)

@@ -31,11 +31,15 @@ class Information:
     The cost is 1/n for "aic", log n / 2n for "bic" (Lee, Noh and Park 2014), and
     log p · log log n / 2n for "qbic" (Sherwood and Wang 2016, 3.6). With `fused`, a penalized
     coefficient that equals the one at the level below is not counted again. Σρ is the fenced loss.
+
+    A group counts whole, by its rank. A ridge fit has no zeros, so `by_rows` counts the rows that
+    it passes through, which are its degrees of freedom (Li, Liu and Zhu 2007).
     """
 
     name: Literal["aic", "bic", "qbic"]
     weight: float | Floats = 1.0
     fused: bool = False
+    by_rows: bool = False
 
     def __call__(self, fit: LevelFit, setting: Setting, taus: Floats) -> float:
         sample, y_scale = setting.sample, setting.scaling.y_scale
@@ -44,5 +48,10 @@ class Information:
         if self.fused:
             counted[1:] &= np.diff(fit.values, axis=0) != 0.0
         counts = (counted | sample.free[fit.columns]).sum(axis=1)
+        if sample.grouping is not None:
+            counts = sample.free.sum() + np.array([sample.freedom(fit.columns[c]) for c in counted])
+        if self.by_rows:
+            on_fit = np.abs(sample.y - fit.fitted(sample)) <= 1e-7 * sample.y_spread
+            counts = np.minimum(counts, on_fit.sum(axis=1))
         fits = log_loss(fit.losses(sample, taus, fenced_loss), sample) + math.log(n * y_scale)
         return float(np.mean(self.weight * fits + counts * cost[self.name]))

@@ -30,7 +30,7 @@ class LevelFit:
         return beta
 
     def support(self, sample: Sample) -> Ints:
-        return self.columns[sample.candidates[self.columns]]
+        return sample.whole(self.columns)
 
     def fitted(self, sample: Sample) -> Floats:
         """(levels, n)"""

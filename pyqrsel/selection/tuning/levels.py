@@ -39,6 +39,7 @@ class Tuning:
     one_se: bool = False
     level_weights: Floats | None = None
     ends_early: bool = False  # on large data, a built grid ends once its criterion has turned
+    any_size: bool = False  # a model may have all columns, unless `max_size` is given
 
     @property
     def shares(self) -> Floats:
@@ -65,6 +66,8 @@ def tune(method: Method, setting: Setting, tuning: Tuning) -> Tuned:
     grid, validated = setting.options.grid, setting.validation is not None
     held_out = validated or tuning.criterion is None
     cap = size_cap(grid.max_size, setting.sample, held_out)
+    if tuning.any_size and grid.max_size is None:
+        cap = len(setting.sample.factor)
     fitter = method(setting.sample)
     values = fitter.grid() if grid.given is None else grid.given
     coming = _fit_candidates(fitter, values, setting, cap)

@@ -7,7 +7,7 @@ column j has no effect.
 """
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,7 +25,7 @@ Model = tuple[int, ...]
 #: It then takes about exp(−handicap / 2) times as much of α.
 _HANDICAP = 3.0
 #: A column with less than this share of its length outside the model is aliased with it.
-_ALIASED = 1e-6
+ALIASED = 1e-6
 #: Permutations: enough for this many to pass the threshold, within these limits.
 _EXCEEDANCES, _FEWEST_DRAWS, _MOST_DRAWS = 10, 800, 20_000
 _BLOCK = 1 << 20
@@ -75,9 +75,22 @@ class RankScores:
         x = self._root * sample.x
         free = x[:, self._free]
         x *= sample.candidates
-        self._x, self._rest = _less_projection(x, free, np.empty_like(x)), x
-        self._x /= _lengths(self._x, _ALIASED * sample.x_scale * sample.n**0.5)
+        self._x, self._rest = less_projection(x, free, np.empty_like(x)), x
+        self._x /= _lengths(self._x, ALIASED * sample.x_scale * sample.n**0.5)
         self._tested: dict[Model, Tested] = {}
+
+    def model_of(self, columns: Ints) -> Model:
+        return tuple(columns.tolist())
+
+    def columns_of(self, model: Model) -> Ints:
+        return np.array(model, np.int64)
+
+    def by_column(self, values: Floats) -> Floats:
+        return values
+
+    def size(self, model: Model) -> int:
+        """Its number of columns."""
+        return len(model)
 
     def test(self, model: Model) -> Tested:
         if model not in self._tested:
@@ -91,8 +104,8 @@ class RankScores:
         """`model` without the columns that are aliased with earlier ones."""
         kept: Model = ()
         for j in model:
-            rest = _less_projection(self._x[:, [j]], self._x[:, kept])
-            kept += (j,) * bool(np.linalg.norm(rest) > _ALIASED)
+            rest = less_projection(self._x[:, [j]], self._x[:, kept])
+            kept += (j,) * bool(np.linalg.norm(rest) > ALIASED)
         return kept
 
     def pair_statistics(self, model: Model, firsts: Ints) -> Floats:
@@ -101,7 +114,7 @@ class RankScores:
         z, correlation = self._refit(model)[0] @ w, w[:, firsts].T @ w
         rest = 1.0 - correlation**2
         second = (z[:, None, :] - correlation * z[:, firsts, None]) ** 2
-        second /= np.where((rest > 1e3 * _ALIASED**2) & w.any(axis=0), rest, np.inf)
+        second /= np.where((rest > 1e3 * ALIASED**2) & w.any(axis=0), rest, np.inf)
         return self._largest(z[:, firsts, None] ** 2 + second)
 
     def null_law(self, model: Model, few: Model, alpha: float, seed: int) -> NullLaw:
@@ -116,9 +129,18 @@ class RankScores:
             w[:, model] = _unit_columns(self._root * own, 0.0)
         # A permuted score has all the degrees of freedom, where the real one has lost the model's.
         lost = math.sqrt((sample.n - sample.has_intercept) / self._freedom(model))
-        scores, columns = (lost * self._refit(model)[0]).astype(np.float32), w.astype(np.float32)
+        found = []
+        for z in self._permuted(lost * self._refit(model)[0], w, alpha, seed):
+            np.abs(z, out=z)
+            kept = np.dstack([z.max(axis=2), z[:, :, few]])
+            found.append(self._largest(np.square(kept, dtype=np.float64)))
+        largest, *each = np.concatenate(found).T
+        return NullLaw(largest, dict(zip(few, each, strict=True)))
 
-        rng, rows, found = np.random.default_rng(seed), np.arange(sample.n), []
+    def _permuted(self, scores: Floats, w: Floats, alpha: float, seed: int) -> Iterator[Floats]:
+        """Blocks (sums, draws, columns) of the permuted scores times `w`, in single precision."""
+        sample, scores, columns = self._sample, scores.astype(np.float32), w.astype(np.float32)
+        rng, rows = np.random.default_rng(seed), np.arange(sample.n)
         draws = int(np.clip(_EXCEEDANCES / alpha, _FEWEST_DRAWS, _MOST_DRAWS))
         block = max(_BLOCK // (len(scores) * max(w.shape)), 16)
         if sample.is_large:  # each block reads all of the columns
@@ -126,19 +148,15 @@ class RankScores:
         for done in range(0, draws, block):
             orders = rng.permuted(np.tile(rows, (min(block, draws - done), 1)), axis=1)
             z = scores.take(orders, axis=1).reshape(-1, sample.n) @ columns
-            z = np.abs(z, out=z).reshape(len(scores), len(orders), -1)
-            kept = np.dstack([z.max(axis=2), z[:, :, few]])
-            found.append(self._largest(np.square(kept, dtype=np.float64)))
-        largest, *each = np.concatenate(found).T
-        return NullLaw(largest, dict(zip(few, each, strict=True)))
+            yield z.reshape(len(scores), len(orders), -1)
 
     def _directions(self, model: Model) -> Floats:
         """(n, p): the wⱼ, times the row weights. They are zero for the columns of the model.
 
         The next call overwrites them.
         """
-        rest = _less_projection(self._x, self._x[:, model], self._rest)
-        rest /= _lengths(rest, _ALIASED)
+        rest = less_projection(self._x, self._x[:, model], self._rest)
+        rest /= _lengths(rest, ALIASED)
         if self._sample.weights is not None:
             rest *= self._root
             rest /= _lengths(rest, 0.0)
@@ -189,11 +207,11 @@ def _level_sums(taus: Floats) -> tuple[Floats, Floats]:
 
 def _mid_ranks(scores: Floats, x: Floats, root: Floats) -> Floats:
     """The most even scores for rows tied on the fit. The solver's depend on the order of rows."""
-    uneven = _less_projection(root * scores[:, None], root * x)
+    uneven = less_projection(root * scores[:, None], root * x)
     return scores - (uneven / root)[:, 0]
 
 
-def _less_projection(x: Floats, on: Floats, out: Floats | None = None) -> Floats:
+def less_projection(x: Floats, on: Floats, out: Floats | None = None) -> Floats:
     if not on.shape[1]:
         return np.positive(x, out=out)
     basis, sizes, _ = np.linalg.svd(_unit_columns(on, 0.0), full_matrices=False)

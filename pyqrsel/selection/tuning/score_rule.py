@@ -6,6 +6,8 @@ threshold is for the largest statistic, so α is about the chance that any noise
 At one level, or in a tail, the scores have little power. There the rule is first run across the
 whole distribution. The few columns that act anywhere are the leads, and need only pass a threshold
 for that few.
+
+With groups, each "column" here is a group.
 """
 
 from dataclasses import dataclass
@@ -14,6 +16,7 @@ import numpy as np
 
 from pyqrsel.core.types import Floats, Ints
 from pyqrsel.selection.common.sample import Sample
+from pyqrsel.selection.tuning.group_scores import GroupScores
 from pyqrsel.selection.tuning.rank_scores import Model, NullLaw, RankScores
 
 _WHOLE = np.linspace(0.1, 0.9, 9)
@@ -43,33 +46,33 @@ def choose_by_score(
     sample: Sample, taus: Floats, start: Ints, *, alpha: float, cap: int, rng: np.random.Generator
 ) -> Evidence:
     """Test at the increasing levels `taus`, and keep at most `cap` columns."""
-    seed, model = int(rng.integers(2**62)), tuple(start.tolist())
+    tests = RankScores if sample.grouping is None else GroupScores
+    seed = int(rng.integers(2**62))
     cap = min(cap, sample.n - int(sample.free.sum()) - 2)
     leads: Model = ()
     share = _ALONE
-    if not _covers_the_bulk(taus):
-        whole = _Rule(
-            scores=RankScores(sample, _WHOLE), alpha=_FINDING_LEADS * alpha, cap=cap, seed=seed
-        )
-        model = leads = whole.run(model)[0]
-        share = _FOR_OTHERS
+    if not (alone := _covers_the_bulk(taus)):
+        scores = tests(sample, _WHOLE)
+        whole = _Rule(scores=scores, alpha=_FINDING_LEADS * alpha, cap=cap, seed=seed)
+        leads, share = whole.run(scores.model_of(start))[0], _FOR_OTHERS
     rule = _Rule(
-        scores=RankScores(sample, taus),
+        scores=(scores := tests(sample, taus)),
         alpha=share * alpha,
         cap=cap,
         seed=seed,
         leads=leads,
         alpha_of_leads=_FOR_LEADS * alpha,
     )
-    model, search = rule.run(model)
-    statistics = rule.scores.test(model).statistics.copy()
+    model, search = rule.run(scores.model_of(start) if alone else leads)
+    statistics = scores.test(model).statistics.copy()
     statistics[list(model)] = [search.own(model, j) for j in model]
     thresholds = search.thresholds(model)
-    capped = len(model) >= cap and bool(search.strengths(model).max() > 1.0)
+    passing = np.flatnonzero(search.strengths(model) > 1.0).tolist()
+    capped = any(scores.size(_with(model, j)) > cap for j in passing)
     return Evidence(
-        support=np.array(model, np.int64),
-        statistics=statistics,
-        thresholds=thresholds,
+        support=scores.columns_of(model),
+        statistics=scores.by_column(statistics),
+        thresholds=scores.by_column(thresholds),
         alpha=alpha,
         capped=capped,
     )
@@ -152,8 +155,14 @@ class _Search:
 
     def _add(self, model: Model) -> Model:
         strengths = self.strengths(model)
-        passes = len(model) < self._rule.cap and strengths.max() > 1.0
-        return _with(model, int(np.argmax(strengths))) if passes else model
+        passing = np.flatnonzero(strengths > 1.0)
+        larger = (
+            _with(model, int(j)) for j in passing[np.argsort(-strengths[passing], None, "stable")]
+        )
+        return next(filter(self._has_room, larger), model)
+
+    def _has_room(self, model: Model, spare: int = 0) -> bool:
+        return self._rule.scores.size(model) + spare <= self._rule.cap
 
     def _drop(self, model: Model) -> Model:
         thresholds = self.thresholds(model)
@@ -171,14 +180,22 @@ class _Search:
             statistics = self._test(rest).statistics.copy()
             statistics[j] = 0.0
             other = _with(rest, int(np.argmax(statistics)))
-            if statistics.max() > self._threshold and self._fits_better(other, model):
+            passes = statistics.max() > self._threshold and self._may_replace(j, rest, other)
+            if passes and self._fits_better(other, model):
                 return other
         return model
+
+    def _may_replace(self, j: int, rest: Model, other: Model) -> bool:
+        """A larger group fits better by chance, so it must also have the larger statistic."""
+        size, statistics = self._rule.scores.size, self._test(rest).statistics
+        if size(other) <= size(_with(rest, j)):
+            return True
+        return self._has_room(other) and bool(statistics.max() > statistics[j])
 
     def _add_pair(self, model: Model) -> Model:
         scores, statistics = self._rule.scores, self._test(model).statistics
         firsts = np.argsort(-statistics, kind="stable")[: min(_BEST_FEW, (statistics > 0).sum())]
-        if not len(firsts) or len(model) + 2 > self._rule.cap:
+        if not len(firsts) or not self._has_room(model, 2):
             return model
         joint = scores.pair_statistics(model, firsts)
         first, second = np.unravel_index(np.argmax(joint), joint.shape)
@@ -190,11 +207,11 @@ class _Search:
     def _add_on_trial(self, model: Model) -> Model:
         """The model with the best few columns, if they make the next one pass."""
         trial = model
-        for _ in range(min(_TRIALS, self._rule.cap - len(model) - 1)):
+        for _ in range(_TRIALS):
             strengths = self.strengths(trial)
-            if strengths.max() <= _TRIAL_SHARE:
-                break
             trial = _with(trial, int(np.argmax(strengths)))
+            if strengths.max() <= _TRIAL_SHARE or not self._has_room(trial, 1):
+                break
             if self._add(trial) != trial:
                 return trial
         return model

@@ -31,6 +31,14 @@ class Pieces:
         out[:, self.columns] = values
         return out
 
+    def on(self, columns: Ints) -> "Pieces":
+        """With zeros for those of the sorted `columns` that it lacks."""
+        if len(columns) == len(self.columns):
+            return self
+        values = np.zeros((len(self.values), len(columns)))
+        values[:, columns.searchsorted(self.columns)] = self.values
+        return Pieces(self.breakpoints, columns, values, self.over, self.under)
+
     def loss(self, tau: Floats, which: Ints) -> Floats:
         return tau * self.over[which] + (1.0 - tau) * self.under[which]
 

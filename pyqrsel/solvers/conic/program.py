@@ -1,0 +1,87 @@
+"""The program, a point of it, and the proof that the point is optimal.
+
+    min Σₘ Σᵢ wᵢ ρτₘ(yᵢ − xᵢ'βₘ) + Σ_g cost_g·‖β_g‖₂ + ½ Σⱼ ridgeⱼ·‖βⱼ‖²
+
+A group is a run of neighbouring columns, at all of the levels m.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pyqrsel.core.types import Bools, Floats, Ints
+
+#: The largest duality gap, as a share of the objective, and dual excess, as a share of a cost.
+ACCURACY = 1e-9
+#: What rounding can add to a score, as a share of the number of rows.
+ROUNDING = 2e-12
+#: In the scale of the gap a residual counts as at most this, so that an outlier loosens nothing.
+_FAR = 100.0
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Columns, weights and the bulk of the response are of order one."""
+
+    xt: Floats  # (p, n)
+    y: Floats
+    weights: Floats
+    taus: Floats  # (levels, 1)
+    sizes: Ints  # of the groups
+    cost: Floats  # for each group; an infinite one holds it at zero
+    ridge: Floats  # for each column
+
+    @cached_property
+    def starts(self) -> Ints:
+        return np.cumsum(self.sizes) - self.sizes
+
+    @cached_property
+    def is_separable(self) -> bool:
+        """Whether each group is one number."""
+        return len(self.taus) == 1 and len(self.sizes) == len(self.xt)
+
+    def sums(self, values: Floats) -> Floats:
+        """From (levels, p) to a total for each group."""
+        return values[0] if self.is_separable else np.add.reduceat(values.sum(axis=0), self.starts)
+
+    def norms(self, values: Floats) -> Floats:
+        return np.abs(values[0]) if self.is_separable else np.sqrt(self.sums(values * values))
+
+    def spread(self, values: Floats | Bools) -> Floats:
+        """From a value for each group to one for each column."""
+        return np.asarray(values if self.is_separable else values.repeat(self.sizes))
+
+    def scores(self, ranks: Floats) -> Floats:
+        return (ranks * self.weights) @ self.xt.T
+
+    def part(self, groups: Bools) -> tuple["Program", Ints]:
+        """The program on some of the groups, and their columns."""
+        columns = np.flatnonzero(self.spread(groups))
+        xt = self.xt if len(columns) == len(self.xt) else self.xt[columns]
+        sizes, cost, ridge = self.sizes[groups], self.cost[groups], self.ridge[columns]
+        return replace(self, xt=xt, sizes=sizes, cost=cost, ridge=ridge), columns
+
+    @cached_property
+    def slack(self) -> Floats:
+        """How far the score of each group may pass its cost."""
+        return ACCURACY * self.cost + ROUNDING * len(self.y)
+
+    def proves(self, beta: Floats, ranks: Floats) -> bool:
+        """Whether the duals `ranks` in [τ − 1, τ] are feasible and close the gap to β.
+
+        The gap is summed from terms that are not negative, so nothing cancels.
+        """
+        pull = self.scores(ranks) - self.ridge * beta
+        if not (self.norms(pull) <= self.cost + self.slack + self._ridge_slack(beta)).all():
+            return False
+        residuals, penalties = self.y - beta @ self.xt, self.cost * self.norms(beta)
+        slopes = self.taus - (residuals < 0.0)
+        gap = (((slopes - ranks) * residuals) @ self.weights).sum()
+        gap += np.abs(penalties - self.sums(pull * beta)).sum()
+        loss = ((slopes * np.clip(residuals, -_FAR, _FAR)) @ self.weights).sum()
+        objective = loss + penalties.sum() + (self.ridge * beta * beta).sum() / 2
+        return bool(gap <= ACCURACY * objective + ROUNDING * len(self.y) * np.abs(beta).sum())
+
+    def _ridge_slack(self, beta: Floats) -> Floats:
+        return ACCURACY * self.norms(self.ridge * beta)
