@@ -4,12 +4,14 @@ It is solved in the space of those rows or in that of the columns, whichever is 
 """
 
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Self
 
 import numpy as np
 
-from pyqrsel.core.types import Bools, Floats
+from pyqrsel.core.types import Bools, Floats, Ints
 from pyqrsel.solvers.conic.program import Program
+from pyqrsel.solvers.jit import kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,19 +39,18 @@ class Curvature:
 def newton_step(
     program: Program, curvature: Curvature, on_fit: Bools, width: float, descent: Floats
 ) -> Floats:
-    rows = [np.flatnonzero(level) for level in on_fit]
-    blocks = [program.xt.take(i, axis=1) * np.sqrt(program.weights[i] / width) for i in rows]
-    if sum(map(len, rows)) <= descent.size:
-        return _by_rows(program, curvature, blocks, descent)
-    return _by_columns(program, curvature, blocks, descent)
+    rows = [level.nonzero()[0] for level in on_fit]
+    route = _by_rows if sum(map(len, rows)) <= descent.size else _by_columns
+    return route(program, curvature, rows, np.sqrt(program.weights / width), descent)
 
 
 def _by_columns(
-    program: Program, curvature: Curvature, blocks: list[Floats], descent: Floats
+    program: Program, curvature: Curvature, rows: list[Ints], roots: Floats, descent: Floats
 ) -> Floats:
     levels, p = descent.shape
     hessian = np.zeros((levels * p, levels * p))
-    for m, block in enumerate(blocks):
+    for m, level in enumerate(rows):
+        block = program.xt.take(level, axis=1) * roots[level]
         hessian[m * p : (m + 1) * p, m * p : (m + 1) * p] = block @ block.T
     if curvature.bend is not None and curvature.directions is not None:
         group = np.tile(np.arange(len(program.sizes)).repeat(program.sizes), levels)
@@ -60,34 +61,48 @@ def _by_columns(
 
 
 def _by_rows(
-    program: Program, curvature: Curvature, blocks: list[Floats], descent: Floats
+    program: Program, curvature: Curvature, rows: list[Ints], roots: Floats, descent: Floats
 ) -> Floats:
-    """By Woodbury's identity. A group's block has the inverse D⁻¹ + uu'."""
-    diagonal, bend, v, u = curvature.diagonal, curvature.bend, curvature.directions, None
+    """By Woodbury's identity. The penalty's inverse is D⁻¹ + uu' in each group, or LL'."""
+    bend, v, scales = curvature.bend, curvature.directions, curvature.diagonal**-0.5
+    u, count = np.zeros(descent.shape), 0
     if bend is not None and v is not None:
-        rest = program.sums(v * v * (curvature.damping / diagonal)) + 1e-300
-        u = v / diagonal * program.spread(np.sqrt(bend / np.where(bend > 0.0, rest, 1.0)))
+        v = v / curvature.diagonal
+        rest = program.sums(v * v * (curvature.damping * curvature.diagonal)) + 1e-300
+        u, count = v * program.spread(np.sqrt(bend / rest)), len(bend)
+    ends, p = [0, *accumulate(map(len, rows))], len(scales)
+    spans = list(map(slice, ends, ends[1:]))
+    # L' times the rows on the fit: p entries for a row's own level, and then one for each group.
+    lines = np.empty((ends[-1], p + count))
+    for m, level in enumerate(rows):
+        _lines(program.x, level, roots, scales, u[m], program.sizes[:count], lines[spans[m]])
+    own, shared = descent * scales, program.sums(u * descent)[:count]
+    if len(lines):
+        matrix = lines @ lines.T if len(rows) == 1 else lines[:, p:] @ lines[:, p:].T
+        for span in spans if len(rows) > 1 else ():
+            matrix[span, span] += lines[span, :p] @ lines[span, :p].T
+        matrix.flat[:: len(matrix) + 1] += 1.0
+        target = [lines[span] @ np.append(own[m], shared) for m, span in enumerate(spans)]
+        found = _solve(matrix, np.concatenate(target))
+        back = np.array([found[span] @ lines[span] for span in spans])
+        own, shared = own - back[:, :p], shared - back[:, p:].sum(axis=0)
+    return own * scales + u * program.spread(shared) if count else own * scales
 
-    def inverse(values: Floats) -> Floats:
-        if u is None:
-            return values / diagonal
-        return values / diagonal + u * program.spread(program.sums(u * values))
 
-    ends = np.cumsum([0, *(block.shape[1] for block in blocks)]).tolist()
-    if not ends[-1]:
-        return inverse(descent)
-    spans, root = list(map(slice, ends, ends[1:])), diagonal[:, None] ** -0.5
-    if u is None:
-        matrix = np.zeros((ends[-1], ends[-1]))
-    else:
-        along = [np.add.reduceat(b * u[m, :, None], program.starts) for m, b in enumerate(blocks)]
-        matrix = (joined := np.hstack(along)).T @ joined
-    for span, block in zip(spans, blocks, strict=True):
-        matrix[span, span] += (scaled := block * root).T @ scaled
-    matrix.flat[:: len(matrix) + 1] += 1.0
-    first = inverse(descent)
-    found = _solve(matrix, np.concatenate([first[m] @ block for m, block in enumerate(blocks)]))
-    return inverse(descent - np.array([b @ found[s] for s, b in zip(spans, blocks, strict=True)]))
+@kernel
+def _lines(
+    x: Floats, rows: Ints, roots: Floats, scales: Floats, u: Floats, sizes: Ints, out: Floats
+) -> None:
+    p = len(scales)
+    for h in range(len(rows)):
+        row, root, line, first = x[rows[h]], roots[rows[h]], out[h], 0
+        for j in range(p):
+            line[j] = root * row[j] * scales[j]
+        for g in range(len(sizes)):
+            total = 0.0
+            for j in range(first, first + sizes[g]):
+                total += row[np.uint64(j)] * u[np.uint64(j)]
+            line[p + g], first = root * total, first + sizes[g]
 
 
 def _solve(matrix: Floats, target: Floats) -> Floats:

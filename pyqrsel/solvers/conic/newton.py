@@ -15,8 +15,9 @@ from pyqrsel.solvers.conic.line_search import step_length
 from pyqrsel.solvers.conic.program import Program
 
 _MOST_STEPS = 200
-#: A round ends once a step gains less than this share of what the duals have moved.
-_ENOUGH = 0.1
+#: A round ends once a step gains less than this share of what the duals have moved, or once the
+#: gradient has fallen to that share of the first.
+_ENOUGH, _FALL = 0.1, 3e-3
 #: A coefficient's kink is this many times as stiff as if all rows lay on the fit.
 _STIFFNESS = 1.0
 #: The pull towards the last β, for each row and unit of width, and its least value for a row.
@@ -40,35 +41,33 @@ def improve(program: Program, point: Point, width: float, settled: bool) -> int:
     """
     xt, weights, cost, n = program.xt, program.weights, program.cost, len(program.y)
     low, high = program.taus - 1.0, program.taus
-    stiffness, pull = _STIFFNESS * n / width, n * max(_PULL * width, _LEAST_PULL)
+    stiffness = _STIFFNESS * n / width
+    pull = n * max(_PULL * width, _LEAST_PULL) * program.spreads**2
     beta, residuals, damping = point.beta.copy(), point.residuals, program.ridge + pull
-    anchor, done, steps = pull * point.beta, False, 0
+    anchor, done, steps, enough = pull * point.beta, False, 0, 1e-13 * n
     while True:
         free_ranks, free_forces = point.ranks + residuals / width, point.forces + stiffness * beta
         lengths = program.norms(free_forces) + 1e-300
-        ranks, shrink = np.clip(free_ranks, low, high), np.minimum(cost, lengths) / lengths
-        forces, at_zero = free_forces * program.spread(shrink), lengths < cost
-        if done or steps == _MOST_STEPS:
-            point.beta, point.ranks, point.forces, point.at_zero = beta, ranks, forces, at_zero
-            return steps
-        on_fit = ranks == free_ranks
+        ranks, at_zero = np.minimum(np.maximum(free_ranks, low), high), lengths < cost
+        on_fit, shrink = ranks == free_ranks, np.minimum(cost, lengths) / lengths
         if predicts := settled and not steps:
             on_fit, at_zero = (point.ranks > low) & (point.ranks < high), point.at_zero
-            ranks = np.where(on_fit, free_ranks, point.ranks)
-            shrink = np.where(at_zero, 1.0, shrink)
-            forces = free_forces * program.spread(shrink)
-        smooth = damping * beta - anchor
+            ranks, shrink = (
+                np.where(on_fit, free_ranks, point.ranks),
+                np.where(at_zero, 1.0, shrink),
+            )
+        forces, smooth = free_forces * program.spread(shrink), damping * beta - anchor
         descent = program.scores(ranks) - forces - smooth
-        curvature = Curvature.of(
-            program, free_forces, lengths, stiffness * shrink, at_zero, damping
-        )
+        steepest = np.abs(descent / program.spreads).max()
+        if not predicts and (done or steps == _MOST_STEPS or steepest <= enough):
+            point.beta, point.ranks, point.forces, point.at_zero = beta, ranks, forces, at_zero
+            return steps
+        enough = enough if steps else max(enough, _FALL * steepest)
+        slopes = stiffness * shrink
+        curvature = Curvature.of(program, free_forces, lengths, slopes, at_zero, damping)
         step = newton_step(program, curvature, on_fit, width, descent)
         fall = step @ xt
-        products = (
-            lengths * lengths,
-            program.sums(free_forces * step),
-            program.sums(step * step),
-        )
+        products = lengths * lengths, program.sums(free_forces * step), program.sums(step * step)
         linear = float(np.vdot(smooth, step)), float(np.vdot(damping * step, step))
         length = step_length(
             free_ranks, fall, weights, high[:, 0], width, products, cost, stiffness, linear
@@ -76,8 +75,8 @@ def improve(program: Program, point: Point, width: float, settled: bool) -> int:
         beta += length * step
         residuals -= length * fall
         steps += 1
-        moved, turned = ranks - point.ranks, forces - point.forces
-        progress = width * np.vdot(moved * weights, moved) + np.vdot(turned, turned) / stiffness
-        gain = np.vdot(descent, step)
-        done = not predicts and (length == 0.0 or (length > 0.5 and gain <= _ENOUGH * progress))
-        done |= not predicts and np.abs(descent).max() <= 1e-13 * n
+        done = length == 0.0 and not predicts
+        if length > 0.5 and not predicts:
+            moved, turned = ranks - point.ranks, forces - point.forces
+            progress = width * np.vdot(moved * weights, moved) + np.vdot(turned, turned) / stiffness
+            done = np.vdot(descent, step) <= _ENOUGH * progress

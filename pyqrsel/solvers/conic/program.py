@@ -33,6 +33,16 @@ class Program:
     ridge: Floats  # for each column
 
     @cached_property
+    def x(self) -> Floats:
+        return np.array(self.xt.T, order="C")
+
+    @cached_property
+    def spreads(self) -> Floats:
+        """The root mean square of each column. One norm covers a group, so they can differ in it."""
+        squares = np.einsum("ji,ji->j", self.xt, self.xt) / len(self.y)
+        return np.sqrt(np.where(squares > 0.0, squares, 1.0))
+
+    @cached_property
     def starts(self) -> Ints:
         return np.cumsum(self.sizes) - self.sizes
 
@@ -43,7 +53,8 @@ class Program:
 
     def sums(self, values: Floats) -> Floats:
         """From (levels, p) to a total for each group."""
-        return values[0] if self.is_separable else np.add.reduceat(values.sum(axis=0), self.starts)
+        by_column = values[0] if len(values) == 1 else values.sum(axis=0)
+        return by_column if self.is_separable else np.add.reduceat(by_column, self.starts)
 
     def norms(self, values: Floats) -> Floats:
         return np.abs(values[0]) if self.is_separable else np.sqrt(self.sums(values * values))
@@ -75,13 +86,18 @@ class Program:
         pull = self.scores(ranks) - self.ridge * beta
         if not (self.norms(pull) <= self.cost + self.slack + self._ridge_slack(beta)).all():
             return False
+        unpenalized = self.spread(self.cost == 0.0)
+        allowed = ROUNDING * len(self.y) * self.spreads + ACCURACY * np.abs(self.ridge * beta)
+        if (unpenalized * np.abs(pull) > allowed).any():
+            return False
         residuals, penalties = self.y - beta @ self.xt, self.cost * self.norms(beta)
         slopes = self.taus - (residuals < 0.0)
         gap = (((slopes - ranks) * residuals) @ self.weights).sum()
         gap += np.abs(penalties - self.sums(pull * beta)).sum()
         loss = ((slopes * np.clip(residuals, -_FAR, _FAR)) @ self.weights).sum()
         objective = loss + penalties.sum() + (self.ridge * beta * beta).sum() / 2
-        return bool(gap <= ACCURACY * objective + ROUNDING * len(self.y) * np.abs(beta).sum())
+        rounding = ROUNDING * len(self.y) * (np.abs(beta) @ self.spreads).sum()
+        return bool(gap <= ACCURACY * objective + rounding)
 
     def _ridge_slack(self, beta: Floats) -> Floats:
         return ACCURACY * self.norms(self.ridge * beta)
