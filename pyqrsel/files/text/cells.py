@@ -56,11 +56,11 @@ class Cells(Sequence[str]):
         return places
 
     def words(self, count: int) -> Any:
-        """A row of `count` 64-bit words for each cell: its bytes, then zeros."""
+        """A row of `count` 64-bit words for each cell: its first bytes, then zeros."""
         kind = np.uint64 if count == 1 else f"V{count * WORD}"
         windows: Any = np.ndarray(len(self.data) - PADDING + 1, kind, self.data, strides=(1,))
         words = windows[self.starts].view(np.uint64).reshape(-1, count)
-        words &= _MASKS[:, :count].take(self.ends - self.starts, axis=0)
+        words &= _MASKS[:, :count].take(self.ends - self.starts, axis=0, mode="clip")
         return words
 
     def codes(self) -> Ints:
@@ -83,6 +83,13 @@ class Cells(Sequence[str]):
         for digit in digits.T[:longest]:
             counts = np.where(digit < 10, 10 * counts + digit, counts)
         return counts
+
+
+def from_words(words: Any) -> Cells:
+    """The inverse of `Cells.words`."""
+    chars = words.view(np.uint8)
+    starts = np.arange(0, chars.size, chars.shape[1])
+    return Cells(chars.tobytes() + bytes(PADDING), starts, starts + np.count_nonzero(chars, axis=1))
 
 
 def row_codes(words: Any) -> Ints:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -91,6 +91,7 @@ def to_frame(
             typed[column.name] = values
         else:
             typed[column.name] = _text(column, is_text, quotes_text or "NA" in options.na)
+    typed |= grid.converted
     # A copy joins the columns into blocks, without which pandas is slow on a wide table.
     return pd.DataFrame(typed, index=row_index(grid.row_names), copy=len(typed) > _FEW_COLUMNS)
 
@@ -98,7 +99,9 @@ def to_frame(
 def _columns(grid: Grid, na: frozenset[str], as_text: set[str]) -> Iterator[_Column]:
     absent = missing.ANYWHERE | na | ({missing.QUOTED_NA} if "NA" in na else set())
     scanned = [cells for cells in grid.columns.values() if isinstance(cells, Cells)]
-    briefs = outlines(scanned, na) if scanned else [None] * len(grid.columns)
+    briefs: Iterable[Outline | None] = [None] * len(grid.columns)
+    if scanned:
+        briefs = grid.outlines or outlines(scanned, na)
     for (name, cells), outline in zip(grid.columns.items(), briefs, strict=True):
         column = _Column(name, cells, grid, absent, outline)
         if outline and outline.numbers is not None:

@@ -27,7 +27,7 @@ def decode(content: bytes, encoding: str | None) -> str:
     """The text, with every line ending as a newline."""
     encoding = _marked(content) or encoding or _unmarked(content)
     try:
-        text = content.decode(encoding)
+        text = content.decode(_quickest(content, encoding))
     except (LookupError, ValueError) as error:
         if not isinstance(error, UnicodeDecodeError) or encoding == "idna":
             raise InputError(
@@ -43,6 +43,12 @@ def decode(content: bytes, encoding: str | None) -> str:
     return text
 
 
+def _quickest(content: bytes, encoding: str) -> str:
+    """Latin-1 is decoded many times faster, and differs only in the bytes 128 to 159."""
+    is_latin_1 = encoding == "cp1252" and np.frombuffer(content, np.int8).min(initial=0) >= -96
+    return "latin-1" if is_latin_1 else encoding
+
+
 def _with_newlines(text: str) -> str:
     if "\r" not in text:
         return text
@@ -55,6 +61,8 @@ def _has_control(text: str) -> bool:
     """Many times faster than a search of the whole text."""
     for at in range(0, len(text), _PIECE):
         chars = np.frombuffer(text[at : at + _PIECE].encode("latin-1", "ignore"), np.uint8)
+        if chars.min(initial=9) >= 9 and (chars - np.uint8(14)).min(initial=18) >= 18:
+            continue  # None is below 9, or from 14 to 31.
         if _CONTROL.search(chars[(chars < 9) | ((chars > 13) & (chars < 32))].tobytes().decode()):
             return True
     return False
@@ -124,8 +132,10 @@ def _foreign_words(content: bytes) -> list[bytes]:
         chars, at = np.frombuffer(piece, np.uint8), at + len(piece)
         is_letter = (chars > 127) | ((chars | 32) - np.uint8(ord("a")) < 26)
         edges = np.flatnonzero(np.diff(is_letter, prepend=False, append=False))
-        runs = np.unique(edges.searchsorted(np.flatnonzero(chars > 127), "right") // 2)
-        words |= {piece[start:end]: None for start, end in edges.reshape(-1, 2)[runs].tolist()}
+        runs = edges.searchsorted(np.flatnonzero(chars > 127), "right")
+        runs = runs[np.diff(runs, prepend=0) > 0]
+        spans = zip(edges[runs - 1].tolist(), edges[runs].tolist(), strict=True)
+        words |= {piece[start:end]: None for start, end in spans}
     return list(words)
 
 

@@ -18,6 +18,7 @@ from pyqrsel.files.text.missing import QUOTED_NA
 from pyqrsel.files.text.numerals import is_number
 from pyqrsel.files.text.rows import Row
 from pyqrsel.files.text.scanning import scan
+from pyqrsel.files.text.tall import digest, read_tall
 
 # In order of preference: commas and spaces also occur inside numbers and names.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -35,6 +36,8 @@ def read_delimited(content: bytes, options: Options) -> pd.DataFrame:
         *skipped, rest = text.split("\n", min(skip, len(text)))
         text = "\n" * len(skipped) + (rest if len(skipped) == skip else "")
     sep = sep or _find_separator(text)
+    if (table := _read_if_tall(text, sep, options)) is not None:
+        return table
     rows = _split(text, sep)
     quotes_text = '"' in text and _quotes_only_text(text, rows[:_SAMPLE_ROWS])
     if quotes_text and _QUOTED_NA.search(text):
@@ -42,6 +45,15 @@ def read_delimited(content: bytes, options: Options) -> pd.DataFrame:
         rows = _split(_QUOTED_NA.sub(f'"{QUOTED_NA}"', text), sep)
     del text
     return to_frame(arrange(rows, "line", options), options, sep, quotes_text)
+
+
+def _read_if_tall(text: str, sep: str, options: Options) -> pd.DataFrame | None:
+    if (rows := digest(text, sep)) is None:
+        return None
+    quotes_text = '"' in text and _quotes_only_text(text, rows[:_SAMPLE_ROWS])
+    if quotes_text and _QUOTED_NA.search(text):
+        return None
+    return read_tall(text, rows, sep, options, quotes_text)
 
 
 def _lines(text: str) -> Iterator[str]:

@@ -4,8 +4,9 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,29 +17,38 @@ from pyqrsel.files.options import Options
 from pyqrsel.files.text.cells import Cells
 from pyqrsel.files.text.missing import ANYWHERE, QUOTED_NA
 from pyqrsel.files.text.numerals import Cell, is_number
+from pyqrsel.files.text.outline import Outline
 from pyqrsel.files.text.rows import Row, measure, transposed
 
 # What R, readr and pandas call a column of row names that they have read as data.
-_ROW_NAME_HEADERS = frozenset({"", "row.names", "rownames", "...1", "Unnamed: 0"})
+ROW_NAME_HEADERS = frozenset({"", "row.names", "rownames", "...1", "Unnamed: 0"})
 _TOTAL = re.compile(
     r"(?i)(grand |sub)?(totals?|totale|totaal|sum|summe|gesamt|mean|average)( \(.*\))?:?"
 )
 _COPY = re.compile(r"\d+(\.\d+)?")
 _MAX_TITLES = 50
-_MAX_TOTALS = 3
+TITLE_SAMPLE = 4 * _MAX_TITLES
+MAX_TOTALS = 3
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Named columns of cells. `unit` is what the file's rows are called: "line" or "row"."""
+    """Named columns of cells. `unit` is what the file's rows are called: "line" or "row".
+
+    A reader may supply the `outlines` of all columns. It may also have `converted` some to numbers,
+    and then their cells are only a sample.
+    """
 
     columns: dict[str, Sequence[Cell]]
     row_names: Sequence[str] | None
     numbers: Ints
     unit: str
+    outlines: Sequence[Outline] = ()
+    converted: dict[str, Any] = field(default_factory=dict)
 
 
 def arrange(rows: Sequence[Row], unit: str, options: Options) -> Grid:
+    """A new rule about the body must also hold in `tall`, which shows only its ends."""
     if not rows:
         rest = f" after skip={options.skip}" if options.skip else ""
         raise InputError(f"the file is empty{rest}")
@@ -52,8 +62,8 @@ def arrange(rows: Sequence[Row], unit: str, options: Options) -> Grid:
     numbers, widths, reaches = measure(body)
     names, columns = _columns(header, body, widths, reaches, unit)
     row_names = None
-    if len(names) > 1 and names[0] in _ROW_NAME_HEADERS:
-        row_names = _row_names(columns[0])
+    if len(names) > 1 and names[0] in ROW_NAME_HEADERS:
+        row_names = row_names_in(columns[0])
     _require_distinct(names, row_names is not None, f"{unit} {header.number}")
     named = list(zip(names, columns, strict=True))[row_names is not None :]
     grid = Grid(dict(named), row_names, numbers, unit)
@@ -67,7 +77,7 @@ def label(cell: Cell) -> str:
 
 
 def _count_titles(rows: Sequence[Row]) -> int:
-    sample = list(rows[: 4 * _MAX_TITLES])
+    sample = list(rows[:TITLE_SAMPLE])
     # The later half, where titles cannot outvote a short table.
     later = sample[len(sample) // 2 :]
     width = Counter(len(row.cells) for row in later if row.filled > 1).most_common(1)
@@ -144,7 +154,7 @@ def _columns(
     while not names[-1]:
         names.pop()
     if (widths == len(header.cells) + 1).all() and (reaches == widths).any():
-        if _row_names(transposed(body, 1)[0]) is None:
+        if row_names_in(transposed(body, 1)[0]) is None:
             raise _ragged(body[0], header, unit)
         names.insert(0, "")
     elif (widths == len(header.cells)).all():
@@ -172,7 +182,7 @@ def _ragged(row: Row, header: Row, unit: str) -> InputError:
     )
 
 
-def _row_names(cells: Sequence[Cell]) -> Sequence[str] | None:
+def row_names_in(cells: Sequence[Cell]) -> Sequence[str] | None:
     if isinstance(cells, Cells) and (counts := cells.counts()) is not None:
         return cells if pd.Index(counts).is_unique else None
     cells = list(cells)
@@ -195,7 +205,7 @@ def _refuse_totals(grid: Grid, options: Options) -> None:
     """A word such as Total in the last rows, and nowhere above, marks a row of sums."""
     as_text = options.text_columns(list(grid.columns))
     for name, cells in [("", grid.row_names or []), *grid.columns.items()]:
-        for cell in cells[max(len(cells) - _MAX_TOTALS, 1) :] if name not in as_text else ():
+        for cell in cells[max(len(cells) - MAX_TOTALS, 1) :] if name not in as_text else ():
             if isinstance(cell, str) and _TOTAL.fullmatch(cell) and cells.count(cell) == 1:
                 keep = f", or give text={name!r} if it is an observation" if name else ""
                 raise InputError(

@@ -24,7 +24,10 @@ def _grammar(decimal: str) -> str:
 
 
 _NUMBER = {decimal: re.compile(_grammar(decimal)) for decimal in _OTHER}
-_ANY_NUMBER = re.compile(f"{_grammar('.')}|{_grammar(',')}")
+# The look ahead only saves time: it turns most words away at once.
+_ANY_NUMBER = re.compile(
+    rf"(?=[-+−0-9.,eE{_NEUTRAL_GROUPS}]*+(?:\Z|(?i:i)))(?:{_grammar('.')}|{_grammar(',')})"
+)
 _EITHER_WAY = re.compile(r"[-+−]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
@@ -62,14 +65,14 @@ def decimal_mark(
     A new test of a plain number needs a new kind in `outline`, which shows only one of each kind.
     """
     if given := decimal or _OTHER.get(thousands or ""):
-        if misfit := _first(columns, lambda cell: _proves(cell, _OTHER[given])):
+        if misfit := _first(columns, lambda cell: proves(cell, _OTHER[given])):
             raise InputError(
                 f"{misfit}, which is not a number with decimal={given!r}; correct it, or name the "
                 "column in text="
             )
         return given
-    point = _first(columns, lambda cell: _proves(cell, "."))
-    comma = _first(columns, lambda cell: _proves(cell, ","))
+    point = _first(columns, lambda cell: proves(cell, "."))
+    comma = _first(columns, lambda cell: proves(cell, ","))
     if point and comma:
         raise InputError(
             f"the numbers have two decimal marks: {point}, but {comma}; correct one, or name its "
@@ -106,7 +109,7 @@ def _doubtful(
     return (dotted, ".") if dotted else None
 
 
-def _proves(cell: str, decimal: str) -> bool:
+def proves(cell: str, decimal: str) -> bool:
     """Whether a number can only be read with this decimal mark."""
     has_mark = "." in cell or "," in cell
     if not has_mark or (decimal not in cell and cell.count(_OTHER[decimal]) == 1):

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from pyqrsel.core.types import Floats, Ints
-from pyqrsel.files.text.cells import WORD, Cells, factorized, first_places, row_codes
+from pyqrsel.files.text.cells import WORD, Cells, factorized, first_places, from_words, row_codes
 
 # A kind is a sum of these: all that `numerals.decimal_mark` and `columns._numeric` ask of a number.
 _PLAIN, _WHOLE, _POINT, _COMMA, _THREE_LONG, _EITHER_WAY, _ZERO = (2**bit for bit in range(7))
@@ -28,7 +28,7 @@ _FRACTION_SHAPE = re.compile(rb"[-+]?(?:9+[.,]?9*|[.,]9+)(?:[eE][-+]?99?)?")
 _EITHER_WAY_SHAPE = re.compile(rb"[-+]?9{1,3}[.,]999")
 # Before 3.1, pandas rounds correctly only on request. Since then, the request is deprecated.
 _VERSION = tuple(map(int, re.findall(r"\d+", pd.__version__)[:2]))
-_EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _VERSION < (3, 1) else {}
+EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _VERSION < (3, 1) else {}
 
 
 @dataclass(frozen=True)
@@ -62,11 +62,7 @@ def in_full(cells: Cells) -> Outline:
 
 def outlines(columns: Sequence[Cells], na: frozenset[str]) -> Iterator[Outline]:
     """Numbers that may be meant by `na` are not taken as plain, so each is a sample."""
-    spelled = (word.replace(",", ".") for word in na)
-    spared = [
-        float(w) for w in spelled if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", w)
-    ]
-    height = len(columns[0])
+    spared, height = _spared(na), len(columns[0])
     step = max(_BLOCK // height, 1)
     for at in range(0, len(columns), step):
         block = columns[at : at + step]
@@ -82,6 +78,21 @@ def outlines(columns: Sequence[Cells], na: frozenset[str]) -> Iterator[Outline]:
         if repeats is not None:
             keys, numbers = keys[repeats], numbers[repeats]
         yield from map(_outline, block, keys.reshape(-1, height), numbers.reshape(-1, height))
+
+
+def outlined(words: Any, na: frozenset[str]) -> tuple[Cells, Outline]:
+    """The cells and the outline of a column that is given as `Cells.words`."""
+    repeats = row_codes(words)
+    distinct = from_words(words[first_places(repeats)])
+    outline = _outline(distinct, *_keys(distinct, _spared(na)))
+    kind: Any = np.int32 if len(distinct.data) < 2**31 else np.int64
+    starts, ends = (at.astype(kind).take(repeats) for at in (distinct.starts, distinct.ends))
+    return Cells(distinct.data, starts, ends), replace(outline, repeats=_narrow(repeats))
+
+
+def _spared(na: frozenset[str]) -> list[float]:
+    spelled = (word.replace(",", ".") for word in na)
+    return [float(w) for w in spelled if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", w)]
 
 
 def _seem_to_repeat(cells: Cells) -> bool:
@@ -149,7 +160,7 @@ def _converted(chars: Any) -> Floats:
     lines += (chars == ord(",")).view(np.uint8) * np.uint8(ord(".") - ord(","))
     lines[:, -1] = ord("\n")
     source = BytesIO(lines.tobytes())
-    table = pd.read_csv(source, header=None, dtype=np.float64, na_filter=False, **_EXACT)
+    table = pd.read_csv(source, header=None, dtype=np.float64, na_filter=False, **EXACT)
     return table[0].to_numpy()
 
 

@@ -13,12 +13,13 @@ from pyqrsel.files.text.rows import Records
 
 _PIECE = 2**18  # Characters at a time, so that the work stays in the processor's cache.
 _NEWLINE, _SPACE, _QUOTE = b'\n "'
+_PADDING = "\0" * PADDING
 # What `str.strip` removes beside spaces, tabs and newlines, and decoded text may have.
 _RARE_BLANKS = "\v\f" + "".join(filter(str.isspace, map(chr, range(0x80, 0x3001))))
 
 
-class _DoubtError(Exception):
-    """The csv module may split this text in another way, or refuse it."""
+class DoubtError(Exception):
+    """A slower reader may read this text in another way, or refuse it."""
 
 
 def scan(text: str, sep: str, escaped: bool = False) -> Records | None:
@@ -37,8 +38,8 @@ def scan(text: str, sep: str, escaped: bool = False) -> Records | None:
     while at <= len(text):
         stop = found if (found := text.find("\n", at + size)) >= 0 else len(text)
         try:
-            piece = _scan_lines(_prepared(text[at:stop], sep, escaped), sep, rare)
-        except (_DoubtError, UnicodeEncodeError):  # The latter for half of a surrogate pair.
+            piece = _scan_lines(prepared(text[at:stop], sep, escaped), sep, rare)
+        except (DoubtError, UnicodeEncodeError):  # The latter for half of a surrogate pair.
             return None
         if piece is None and stop == len(text):
             return scan(text, sep, True) if not escaped and '\\"' in text else None
@@ -50,17 +51,28 @@ def scan(text: str, sep: str, escaped: bool = False) -> Records | None:
         rows.append((records.numbers + lines, firsts, records.widths, records.reaches))
         starts.write((records.cells.starts + data.tell()).astype(kind).data)
         ends.write((records.cells.ends + data.tell()).astype(kind).data)
-        data.write(records.cells.data)
+        data.write(memoryview(records.cells.data)[:-PADDING])
         at, size, lines = stop + 1, _PIECE, lines + count
     data.write(bytes(PADDING))
     spans = (np.frombuffer(places.getvalue(), kind) for places in (starts, ends))
     return Records(Cells(data.getvalue(), *spans), *map(np.concatenate, zip(*rows, strict=True)))
 
 
+def scan_piece(text: str, sep: str) -> tuple[Records, int]:
+    """The rows and the count of lines, in a `prepared` text whose quotes must all be closed."""
+    try:
+        piece = _scan_lines(text, sep, [blank for blank in _RARE_BLANKS if blank in text])
+    except UnicodeEncodeError:
+        raise DoubtError from None
+    if piece is None:
+        raise DoubtError
+    return piece
+
+
 def _scan_lines(text: str, sep: str, rare: list[str]) -> tuple[Records, int] | None:
     """The rows and the count of lines, or None if a quote is not closed at the end of its cell."""
-    data = f"\n{text}\n".encode()
-    chars = np.frombuffer(data, np.uint8)
+    data = f"\n{text}\n{_PADDING}".encode()
+    chars = np.frombuffer(data, np.uint8)[:-PADDING]
     borders = chars == _NEWLINE
     newlines = np.flatnonzero(borders)
     borders |= chars == ord(sep)
@@ -75,7 +87,7 @@ def _scan_lines(text: str, sep: str, rare: list[str]) -> tuple[Records, int] | N
     # Between blanks, the lines of one cell are stripped one by one.
     is_stripped = sep == " " and len(lines) < len(newlines)
     if is_stripped or (ends - starts).max(initial=0) >= csv.field_size_limit():
-        raise _DoubtError
+        raise DoubtError
     bounds = starts.searchsorted(newlines[lines], "right")
     doubled = quotes[2::2][quotes[2::2] == quotes[1:-1:2] + 1]
     if len(quotes) or rare or any(blank != sep and blank in text for blank in " \t"):
@@ -89,7 +101,7 @@ def _scan_lines(text: str, sep: str, rare: list[str]) -> tuple[Records, int] | N
     return _records(cells, lines[:-1] + 1, bounds), len(newlines) - 1
 
 
-def _prepared(text: str, sep: str, escaped: bool) -> str:
+def prepared(text: str, sep: str, escaped: bool = False) -> str:
     if escaped:
         text = text.replace('\\"', '""')
     if sep == " ":
@@ -145,8 +157,8 @@ def _blanks(chars: Any, borders: Any, rare: list[str]) -> Any:
 
 def _advance(places: Ints, passed: Any) -> None:
     """Move each place beyond the run of True that it is in."""
-    places += passed[places]  # Most runs are one quote.
-    moved = np.flatnonzero(passed[places])
+    places += passed.take(places)  # Most runs are one quote.
+    moved = np.flatnonzero(passed.take(places))
     if len(moved):
         lasts = np.flatnonzero(passed[:-1] > passed[1:])
         places[moved] = lasts[lasts.searchsorted(places[moved])] + 1
@@ -154,8 +166,9 @@ def _advance(places: Ints, passed: Any) -> None:
 
 def _retreat(places: Ints, passed: Any) -> None:
     """Move each place to the start of the run of True that is just before it."""
-    places -= passed[places - 1]
-    moved = np.flatnonzero(passed[places - 1] & (places > 0))
+    follows = np.append(False, passed)
+    places -= follows.take(places)
+    moved = np.flatnonzero(follows.take(places))
     if len(moved):
         firsts = np.append(0, np.flatnonzero(passed[:-1] < passed[1:]) + 1)
         places[moved] = firsts[firsts.searchsorted(places[moved]) - 1]

@@ -1,7 +1,6 @@
 """Text read in bulk gives what the csv module and Python's own numbers give, cell by cell."""
 
 import gzip
-import warnings
 from collections import Counter
 from unittest.mock import Mock
 
@@ -9,31 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pyqrsel import InputError, read_table
 from pyqrsel.files.text import cells, columns, decoding, delimited, outline, scanning
+from tests.files.text.comparing import assert_same, outcome
 from tests.support.awkward_files import awkward_file
-
-
-def outcome(path, options):
-    """The table or the error, and the warnings."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        try:
-            result = read_table(path, **options)
-        except InputError as error:
-            result = str(error)
-    return result, [(warning.category, str(warning.message)) for warning in caught]
-
-
-def assert_same(found, expected):
-    assert found[1] == expected[1]
-    if isinstance(found[0], str) or isinstance(expected[0], str):
-        assert str(found[0]) == str(expected[0])
-        return
-    pd.testing.assert_frame_equal(found[0], expected[0], check_exact=True, check_index_type=True)
-    for name, column in expected[0].items():
-        if column.dtype == np.float64:  # The sign of zero too.
-            assert found[0][name].to_numpy().tobytes() == column.to_numpy().tobytes()
 
 
 @pytest.fixture
