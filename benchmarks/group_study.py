@@ -3,7 +3,7 @@
 Unless its name says otherwise, a design has 300 rows, 20 normal columns, and 20 factors of 2 to 20
 levels whose sizes fall like 1/√rank. One column and the factors of 2, 5 and 20 levels have effects
 with a standard deviation of 0.7, and the errors are normal. rqPen, from CRAN, runs beside ours
-where it is installed, on the first eighth of the samples.
+where it is installed. The slower methods get the first fifth and twentieth of the samples.
 """
 
 import zlib
@@ -44,7 +44,7 @@ DESIGNS: dict[str, dict[str, Any]] = {
     "Correlated factors": {"shared": 0.5},
     "Rare levels, sizes like 1/rank²": {"skew": 2.0},
     "n = 150, below the 190 columns": {"n": 150, "size": 1.0},
-    "n = 3,000, effects of 0.2": {"n": 3000, "size": 0.2},
+    "n = 1,500, effects of 0.3": {"n": 1500, "size": 0.3},
 }
 
 
@@ -80,12 +80,11 @@ def _in_rqpen(call: str, data: pd.DataFrame) -> list[str]:
     return list(terms[np.unique(groups[beta != 0.0])])
 
 
-OURS: dict[str, Method] = {
-    "`rq_global`": partial(_ours, qr.rq_global, groups="terms"),
-    "Group SCAD": partial(_ours, qr.rq_pen, groups="terms", penalty="scad"),
-}
-PEERS: dict[str, Method] = {
-    "rqPen by BIC": partial(_in_rqpen, "rqPen::qic.select(rqPen::rq.group.pen(x, y, groups = g))"),
+#: Each method, and what the number of samples is divided by for it.
+_METHODS: dict[str, tuple[Method, int]] = {
+    "rq_global": (partial(_ours, qr.rq_global, groups="terms"), 1),
+    "SCAD": (partial(_ours, qr.rq_pen, groups="terms", penalty="scad"), 5),
+    "rqPen": (partial(_in_rqpen, "rqPen::qic.select(rqPen::rq.group.pen(x, y, groups = g))"), 20),
 }
 
 
@@ -97,10 +96,12 @@ def _sample(name: str, methods: Mapping[str, Method], seed: int) -> Any:
 
 
 def main() -> None:
-    chosen = options(__doc__, 200, ["ours", "rqPen"])
-    plan = [(OURS, chosen.replications)] * ("ours" in chosen.parts)
-    if "rqPen" in chosen.parts and rqpen.is_installed():
-        plan.append((PEERS, max(chosen.replications // 8, 1)))
+    chosen = options(__doc__, 200, _METHODS)
+    plan = [
+        ({label: method}, max(chosen.replications // divisor, 1))
+        for label, (method, divisor) in _METHODS.items()
+        if label in chosen.parts and (label != "rqPen" or rqpen.is_installed())
+    ]
 
     def rows() -> Iterator[list[str]]:
         figures = []

@@ -60,7 +60,7 @@ def _selection() -> None:
     x, y = _sample(60, 80)
     qr.rq_global(x, y)
     qr.rq_pen(x, y, penalty="scad", nlambda=5)
-    qr.rq_pen(x, y, penalty="enet", lambda_=0.1)
+    qr.rq_pen(x, y, penalty="enet", select="bic", nlambda=20)
     qr.rq_screen(x, y)
     for method in (qr.rq_het, qr.rq_dantzig, qr.rq_fused):
         method(x[:, :3], y, tau=_LEVELS)

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import pyqrsel as qr
 from benchmarks.conic_peer import Conic
-from pyqrsel.solvers.conic import ConicSolver, driver
+from pyqrsel.solvers.conic import ConicSolver, driver, rounds
 from pyqrsel.solvers.conic.program import Program
 from tests.support.grouped import KINDS, problem
 
@@ -44,6 +44,27 @@ def test_a_path_of_fits_has_clarabels_objectives(kind, taus, size, share):
         ours, best = program.objective(solve(cost, ridge)), program.objective(program.solve())
         assert ours <= best * (1 + 1e-8)
         assert ours == pytest.approx(best, rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("kind", "n", "p", "size"),
+    [
+        ("wide", 40, 60, 1),
+        ("weighted", 70, 24, 1),
+        ("cauchy", 4000, 12, 1),
+        ("dummies", 4000, 12, 4),
+    ],
+)
+def test_the_shortcuts_along_a_fine_path_end_on_the_optimum(kind, n, p, size, monkeypatch):
+    x, y, weights = problem(kind, 4, n, p)
+    y, groups, taus = y + np.sin(np.arange(n)), np.arange(p) // size, np.array([0.3])
+    solve, in_full = fits(x, y, taus, groups, weights), []
+    monkeypatch.setattr(driver, "optimize", lambda *a: in_full.append(1) or rounds.optimize(*a))
+    for lambda_ in np.geomspace(0.1, 0.02, 30):
+        beta = solve(np.full(p // size, lambda_), lambda_)
+    program = Conic(x, y, taus, groups, np.full(p // size, 0.02), 0.02, weights)
+    assert program.objective(beta) == pytest.approx(program.objective(program.solve()), rel=1e-8)
+    assert len(in_full) < 8
 
 
 def test_zeros_are_exact_and_are_the_optimums():
@@ -85,7 +106,7 @@ def test_the_proof_rejects_a_wrong_fit_and_wrong_duals():
 
 
 def test_a_fit_that_is_not_proved_is_an_error(monkeypatch):
-    monkeypatch.setattr(driver, "_MOST_ROUNDS", 1)
+    monkeypatch.setattr(rounds, "_MOST_ROUNDS", 1)
     x, y, _ = problem("plain", 0)
     with pytest.raises(qr.SolverError, match="duality gap"):
         qr.rq_pen(x, y, penalty="enet", lambda_=0.02)

@@ -20,7 +20,7 @@ _MOST_STEPS = 200
 _ENOUGH, _FALL = 0.1, 3e-3
 #: A coefficient's kink is this many times as stiff as if all rows lay on the fit.
 _STIFFNESS = 1.0
-#: The pull towards the last β, for each row and unit of width, and its least value for a row.
+#: The pull towards the last β, for each unit of weight and of width, and its least value.
 _PULL, _LEAST_PULL = 1e-2, 1e-7
 
 
@@ -39,7 +39,7 @@ def improve(program: Program, point: Point, width: float, settled: bool) -> int:
     If it is `settled` from a wider round, the first step keeps that round's rows on the fit and
     its groups at zero, which the narrower kinks would otherwise lose.
     """
-    xt, weights, cost, n = program.xt, program.weights, program.cost, len(program.y)
+    xt, weights, cost, n = program.xt, program.weights, program.cost, program.mass
     low, high = program.taus - 1.0, program.taus
     stiffness = _STIFFNESS * n / width
     pull = n * max(_PULL * width, _LEAST_PULL) * program.spreads**2

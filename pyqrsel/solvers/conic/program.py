@@ -14,10 +14,12 @@ from pyqrsel.core.types import Bools, Floats, Ints
 
 #: The largest duality gap, as a share of the objective, and dual excess, as a share of a cost.
 ACCURACY = 1e-9
-#: What rounding can add to a score, as a share of the number of rows.
+#: What rounding can add to a score, as a share of the total weight.
 ROUNDING = 2e-12
 #: In the scale of the gap a residual counts as at most this, so that an outlier loosens nothing.
 _FAR = 100.0
+#: A group that moves the fit by less than this is zero, if the proof allows.
+NEGLIGIBLE = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +43,10 @@ class Program:
         """The root mean square of each column. One norm covers a group, so they can differ in it."""
         squares = np.einsum("ji,ji->j", self.xt, self.xt) / len(self.y)
         return np.sqrt(np.where(squares > 0.0, squares, 1.0))
+
+    @cached_property
+    def mass(self) -> float:
+        return float(self.weights.sum())
 
     @cached_property
     def starts(self) -> Ints:
@@ -76,7 +82,7 @@ class Program:
     @cached_property
     def slack(self) -> Floats:
         """How far the score of each group may pass its cost."""
-        return ACCURACY * self.cost + ROUNDING * len(self.y)
+        return ACCURACY * self.cost + ROUNDING * self.mass
 
     def proves(self, beta: Floats, ranks: Floats) -> bool:
         """Whether the duals `ranks` in [τ − 1, τ] are feasible and close the gap to β.
@@ -87,17 +93,36 @@ class Program:
         if not (self.norms(pull) <= self.cost + self.slack + self._ridge_slack(beta)).all():
             return False
         unpenalized = self.spread(self.cost == 0.0)
-        allowed = ROUNDING * len(self.y) * self.spreads + ACCURACY * np.abs(self.ridge * beta)
+        allowed = ROUNDING * self.mass * self.spreads + ACCURACY * np.abs(self.ridge * beta)
         if (unpenalized * np.abs(pull) > allowed).any():
             return False
-        residuals, penalties = self.y - beta @ self.xt, self.cost * self.norms(beta)
+        sizes = self.norms(beta)
+        residuals, penalties = (
+            self.y - beta @ self.xt,
+            np.where(sizes > 0.0, self.cost, 0.0) * sizes,
+        )
         slopes = self.taus - (residuals < 0.0)
         gap = (((slopes - ranks) * residuals) @ self.weights).sum()
         gap += np.abs(penalties - self.sums(pull * beta)).sum()
         loss = ((slopes * np.clip(residuals, -_FAR, _FAR)) @ self.weights).sum()
         objective = loss + penalties.sum() + (self.ridge * beta * beta).sum() / 2
-        rounding = ROUNDING * len(self.y) * (np.abs(beta) @ self.spreads).sum()
+        rounding = ROUNDING * self.mass * (np.abs(beta) @ self.spreads).sum()
         return bool(gap <= ACCURACY * objective + rounding)
 
     def _ridge_slack(self, beta: Floats) -> Floats:
         return ACCURACY * self.norms(self.ridge * beta)
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """An optimum, as the start of the next solve."""
+
+    beta: Floats  # (levels, p)
+    ranks: Floats  # (levels, n): the duals of the rows, in [τ − 1, τ]
+    scores: Floats  # (levels, p)
+    moved: float  # how far a residual moved on the way here, on average
+
+    @classmethod
+    def cold(cls, program: Program) -> "State":
+        beta = np.zeros((len(program.taus), len(program.xt)))
+        return cls(beta, np.zeros((len(beta), len(program.y))), beta, 3.0)
