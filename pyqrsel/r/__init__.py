@@ -1,4 +1,4 @@
-"""Run quantreg and flare on the same inputs, and compare their answers with ours.
+"""Run quantreg, flare and rqPen on the same inputs, and compare their answers with ours.
 
 R runs in a child process, so importing this package needs neither R nor rpy2.
 """
@@ -10,7 +10,7 @@ from pyqrsel.r.bridge.errors import (
     RTimeoutError,
     RUnavailableError,
 )
-from pyqrsel.r.bridge.results import RFit, RPath, RSlim
+from pyqrsel.r.bridge.results import RFit, RPath, RPen, RSlim
 from pyqrsel.r.bridge.session import Session
 from pyqrsel.r.judging.compare import compare
 from pyqrsel.r.judging.result import Check, Comparison, Outcome
@@ -30,6 +30,7 @@ __all__ = [
     "REvaluationError",
     "RFit",
     "RPath",
+    "RPen",
     "RSlim",
     "RTimeoutError",
     "RUnavailableError",

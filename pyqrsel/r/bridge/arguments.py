@@ -1,4 +1,4 @@
-"""pyqrsel's arguments, as quantreg and flare spell them."""
+"""pyqrsel's arguments, as quantreg, flare and rqPen spell them."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,4 +1,4 @@
-"""What quantreg and flare answer, as plain arrays."""
+"""What quantreg, flare and rqPen answer, as plain arrays."""
 
 from dataclasses import dataclass
 
@@ -47,3 +47,22 @@ class RSlim:
     intercept: Floats
     lambda_: Floats
     df: Ints
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RPen:
+    """rqPen's fits. `coefficients` is p + 1 by the number of λ, with the intercept first.
+
+    `rho` is the mean loss at each λ, `pen_rho` is R's `PenRho`, and `nzero` counts the coefficients
+    that are not zero, with the intercept. For several levels, all four have a last axis of levels.
+
+    rqPen can drop the last λ, so `lambda_` may be shorter than the one given. A level that stops
+    before the others has NaN from there on, and an `nzero` of 0.
+    """
+
+    tau: float | Floats
+    lambda_: Floats
+    coefficients: Floats
+    rho: Floats
+    pen_rho: Floats
+    nzero: Ints

@@ -19,10 +19,10 @@ from pyqrsel.core.types import (
 )
 from pyqrsel.quantreg.common.options import Method, MethodArgs
 from pyqrsel.r.bridge.arguments import asks_for_path, check_path_method, model_frame, r_names
-from pyqrsel.r.bridge.connection import Connection
 from pyqrsel.r.bridge.pieces import distinct_pieces
 from pyqrsel.r.bridge.program import Program
 from pyqrsel.r.bridge.results import RFit, RPath, RSlim
+from pyqrsel.r.bridge.rqpen import RqPenCalls
 
 if TYPE_CHECKING:
     from pyqrsel.selection.slim.result import SlimMethod
@@ -31,8 +31,8 @@ if TYPE_CHECKING:
 _QUANTREG = ("quantreg", "splines")
 
 
-class Session(Connection):
-    """Run quantreg, flare or any R code on Python data, in a child process.
+class Session(RqPenCalls):
+    """Run quantreg, flare, rqPen or any R code on Python data, in a child process.
 
     R starts at the first call. When it crashes, passes the time limit or is interrupted, that call
     raises and the next one starts a new R. Files given to `source` are then read again; any other

@@ -15,7 +15,9 @@ from pyqrsel.quantreg.linear.dispatch import own_arguments
 from pyqrsel.r.bridge.session import Session
 from pyqrsel.r.judging.answers import answer
 from pyqrsel.r.judging.judge import judge
+from pyqrsel.r.judging.penalized import compare_with_rqpen
 from pyqrsel.r.judging.result import Comparison, Outcome
+from pyqrsel.selection.penalized.result import PenalizedSelection
 
 if TYPE_CHECKING:
     from pyqrsel.quantreg.common.array_fit import ArrayFit
@@ -29,25 +31,34 @@ _LARGEST_DUAL_PATH = 1000
 
 @watched
 def compare(
-    fit: RqFit | ArrayFit | CompositeFit | QuantilePath, session: Session | None = None
+    fit: RqFit | ArrayFit | CompositeFit | QuantilePath | PenalizedSelection,
+    session: Session | None = None,
 ) -> Comparison:
     """Run the same call in R, and report whether the answers agree.
 
     A formula is run in R on the data, so the design is checked as well; the data must not have
     been changed since the fit. A penalized path goes to R as augmented rows.
 
+    A result of `rq_pen` is compared with rqPen at the chosen λ, by the exact objective at both
+    answers. It raises `InputError` for a model that rqPen does not have.
+
     Parameters
     ----------
     fit
-        A result of `rq`, `rq_fit`, `rq_wfit`, `rq_path` or an `rq_fit_<method>`.
+        A result of `rq`, `rq_fit`, `rq_wfit`, `rq_path`, an `rq_fit_<method>` or `rq_pen`.
     session
         The R to use. Without one, R is started for this call, which takes a second or two.
     """
-    if not hasattr(fit, "_problem"):
-        raise InputError(f"compare takes a pyqrsel fit or path, not {type(fit).__name__}.")
+    if not (hasattr(fit, "_problem") or isinstance(fit, PenalizedSelection)):
+        raise InputError(
+            f"compare takes a pyqrsel fit or path, or a result of rq_pen, not {type(fit).__name__}."
+        )
     if session is None:
         with Session() as own:
             return compare(fit, own)
+    if isinstance(fit, PenalizedSelection):
+        comparison = compare_with_rqpen(fit, session)
+        return replace(comparison, source=f"live {describe_versions(session.versions('rqPen'))}")
     if getattr(fit, "method", None) == "scad":
         raise InputError("R's method='scad' is not SCAD, so there is nothing to compare with.")
     source = f"live {describe_versions(session.versions('quantreg'))}"

@@ -30,6 +30,15 @@ def with_flare(session: r.Session, data: pd.DataFrame) -> None:
     assert_type(session.slim(data[["income"]], data.foodexp, method="lasso"), r.RSlim)
 
 
+def with_rqpen(session: r.Session, data: pd.DataFrame) -> None:
+    x, y = np.column_stack([data.income, np.log(data.income)]), data.foodexp
+    assert_type(session.rq_pen(x, y, 0.5, [0.1, 0.05], "ENet", a=0.5), r.RPen)
+    assert_type(session.rq_group_pen(x, y, groups=[1, 1], penalty="gSCAD", norm=1), r.RPen)
+    assert_type(session.rq_gq_pen(x, y, [0.25, 0.5, 0.75], nlambda=20), r.RPen)
+    assert_type(r.compare(qr.rq_pen(x, y), session), r.Comparison)
+    assert_type(r.compare(qr.rq_pen(x, y, tau=[0.25, 0.75]), session), r.Comparison)
+
+
 def exchange_files(session: r.Session, data: pd.DataFrame, folder: Path) -> None:
     script = folder / "analysis.R"
     script.write_text(f"library(quantreg)\ndata(engel)\nfit <- rq({FORMULA}, data = engel)\n")

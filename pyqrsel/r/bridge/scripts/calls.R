@@ -124,6 +124,29 @@ fit_slim <- function(...) {
   )
 }
 
+fit_rqpen <- function(callee, ...) rqpen_parts(getExportedValue("rqPen", callee)(...))
+
+# The levels may stop at different lambdas, and are padded.
+rqpen_parts <- function(fit) {
+  models <- unname(fit$models)
+  count <- max(vapply(models, function(model) NCOL(model$coefficients), 0L))
+  gather <- function(name, rows = 1, fill = NA_real_) {
+    size <- rows * count
+    values <- lapply(models, function(model) as.vector(as.matrix(model[[name]])))
+    padded <- lapply(values, function(value) c(value, rep(fill, size))[seq_len(size)])
+    matrix(unlist(padded), ncol = length(models))
+  }
+  rows <- NROW(models[[1]]$coefficients)
+  list(
+    tau = I(vapply(models, function(model) as.double(model$tau), 0)),
+    lambda = I(as.double(fit$lambda[seq_len(count)])),
+    coefficients = array(gather("coefficients", rows), c(rows, count, length(models))),
+    rho = gather("rho"),
+    pen_rho = gather("PenRho"),
+    nzero = `storage.mode<-`(gather("nzero", fill = 0), "integer")
+  )
+}
+
 load_data <- function(name, package) {
   loadNamespace(package)
   found <- new.env()
