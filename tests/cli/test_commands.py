@@ -216,8 +216,8 @@ def test_select_takes_groups_and_the_elastic_net(cli, data):
     fit = qr.rq_pen(formula, data=data, penalty="enet", a=0.9, lambda_=0.1, groups=groups)
     assert read_json()["selected_groups"] == ["first", "x2"]
     assert_allclose([row["estimate"] for row in read_json()["table"]], fit.coefficients[:5])
-    cli("select", "data.csv", formula, "--groups=terms", "--output=out.json", "--force")
-    assert read_json()["selected_groups"] == ["poly(x1, 2)", "x2"]
+    cli("select", "data.csv", formula, "--groups=terms", "--output=terms.json")
+    assert read_json("terms.json")["selected_groups"] == ["poly(x1, 2)", "x2"]
 
 
 @pytest.mark.parametrize(

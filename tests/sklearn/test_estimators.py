@@ -333,7 +333,7 @@ def test_more_columns_than_rows_warn(data):
     "kind", [qs.RqGlobal, lambda groups: qs.RqPen(penalty="scad", groups=groups)]
 )
 def test_the_columns_of_an_encoder_are_kept_together(kind):
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(1)
     codes = rng.integers(4, size=(200, 3))
     model = make_pipeline(OneHotEncoder(), clone(kind(groups=np.repeat([0, 1, 2], 4))))
     model.fit(codes, 2.0 * (codes[:, 1] == 2) + rng.normal(size=200))

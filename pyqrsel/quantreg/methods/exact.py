@@ -25,9 +25,9 @@ def fit_exact(
             simplex = problem.simplex()
             if (solution := _as_in_r(problem, simplex, taus[0])) is not None:
                 return [vertex_result(problem, taus[0], solution, simplex.is_unique(), method)]
-        solution = quick_solve(problem.x, problem.y, taus[0])
-        if solution is not None:
-            return [vertex_result(problem, taus[0], solution, True, method)]
+        quick = quick_solve(problem.x, problem.y, taus[0])
+        if quick is not None and (quick[1] or method != "br"):
+            return [vertex_result(problem, taus[0], *quick, method)]
     simplex, found = problem.simplex(), []
     for tau in taus:
         solution, unique = simplex.solve(tau), simplex.is_unique()

@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pyqrsel.core.types import Floats
+from pyqrsel.selection.common.losses import reduced_loss
 from pyqrsel.selection.common.sample import Grouping, Sample
 from pyqrsel.selection.penalized.penalties import Penalty
 from pyqrsel.selection.tuning.fitter import LevelFit, entry_rates
@@ -18,6 +19,16 @@ from pyqrsel.solvers.reweighting import stacked
 
 #: A fit is stationary once its slopes are within this share of λ of those that gave it.
 _STATIONARY = 1e-8
+#: A longer leap than this share of λ could land at another stationary point.
+_NEAR = 0.01
+
+
+def _steps_ahead(last: Floats, change: Floats) -> float:
+    """What the later changes add up to, in units of this one, if they form a geometric series."""
+    along, before, now = (last * change).sum(), (last * last).sum(), (change * change).sum()
+    if along <= 0.99 * (before * now) ** 0.5 or (ratio := along / before) < 0.1:
+        return 0.0
+    return float(ratio / (1.0 - ratio)) if ratio < 0.95 else 20.0
 
 
 class _Solvers:
@@ -69,13 +80,32 @@ class GroupFits:
         """β (levels, p), and whether it converged."""
         penalty, rates = self._penalty, self._first_rates(lambda_)
         beta = self._first.solve(rates, lambda_ * (1.0 - penalty.share))
-        if penalty.kind.slope is None:
-            return beta, True
-        for _ in range(penalty.max_iter):
-            if self._is_stationary(rates, rates := self._slopes(beta, lambda_), lambda_):
+        return (
+            (beta, True) if penalty.kind.slope is None else self._reweighted(beta, rates, lambda_)
+        )
+
+    def _reweighted(self, beta: Floats, rates: Floats, lambda_: float) -> tuple[Floats, bool]:
+        """From the fit `beta` for `rates`. Small steps in one direction are taken at once."""
+        last = np.zeros(1)
+        for _ in range(self._penalty.max_iter):
+            slopes = self._slopes(beta, lambda_)
+            change = (slopes - rates) * self._sample.candidates
+            if np.abs(change).max() <= _STATIONARY * lambda_:
                 return beta, True
-            beta = self._second.solve(rates)
-        return beta, self._is_stationary(rates, self._slopes(beta, lambda_), lambda_)
+            ahead, last = _steps_ahead(last, change), change
+            if ahead and ahead * np.abs(change).max() < _NEAR * lambda_:
+                trial = np.clip(slopes + ahead * change, 0.0, lambda_)
+                found, last = self._second.solve(trial), np.zeros(1)
+                if self._objective(found, lambda_) <= self._objective(beta, lambda_) * (1 + 1e-12):
+                    beta, rates = found, trial
+                    continue
+            beta, rates = self._second.solve(slopes), slopes
+        change = (self._slopes(beta, lambda_) - rates) * self._sample.candidates
+        return beta, bool(np.abs(change).max() <= _STATIONARY * lambda_)
+
+    def _objective(self, beta: Floats, lambda_: float) -> float:
+        losses = reduced_loss(self._sample, beta @ self._sample.x.T, self._penalty.taus)
+        return float(losses.sum()) + self.penalty_at(beta, lambda_)
 
     def penalty_at(self, beta: Floats, lambda_: float) -> float:
         """The penalty of any coefficients (levels, p), on the scale of the summed mean losses."""
@@ -140,10 +170,6 @@ class GroupFits:
         slope = self._penalty.kind.slope
         assert slope is not None
         return slope(self._sizes(beta) / self._group_weights, lambda_, self._penalty.a)
-
-    def _is_stationary(self, before: Floats, after: Floats, lambda_: float) -> bool:
-        change = np.abs(after - before)[:, self._sample.candidates]
-        return bool(change.max(initial=0.0) <= _STATIONARY * lambda_)
 
     def _sizes(self, beta: Floats) -> Floats:
         """For each column the norm of its group: in one row if joint, and else at each level."""

@@ -44,7 +44,7 @@ class Piece:
             on_fit[free].T,
         )
         try:
-            inverse = np.linalg.inv(matrix)
+            inverse = np.asarray(np.linalg.inv(matrix), np.float64)
         except np.linalg.LinAlgError:
             return None
         beta, ranks = np.zeros(len(xt)), np.abs(sides) * (tau - (sides < 0.0))

@@ -40,7 +40,7 @@ class Program:
 
     @cached_property
     def spreads(self) -> Floats:
-        """The root mean square of each column. One norm covers a group, so they can differ in it."""
+        """The root mean square of each column. Those of a group share a scale, so can differ."""
         squares = np.einsum("ji,ji->j", self.xt, self.xt) / len(self.y)
         return np.sqrt(np.where(squares > 0.0, squares, 1.0))
 

@@ -15,6 +15,7 @@ from pyqrsel.solvers.simplex.conditioning import condition
 _BLOCK = 1 << 17
 #: A row of this many times the mean leverage is never pooled: few others share its direction.
 _RARE = 8.0
+FAR = 1e6
 
 
 class Pilot:
@@ -38,9 +39,10 @@ class Pilot:
         inverse = np.linalg.inv(np.linalg.qr(data.x, mode="r")) * len(centred) ** 0.5
         units.y_centre, units.y_scale = 0.0, 1.0
         self._root = units.coefficients(inverse.T).T
-        self._precision = 1.0 / np.mean(centred * centred, axis=0)
+        self.precision = 1.0 / np.mean(centred * centred, axis=0)
+        self.rare = (_RARE * (x.shape[1] + 4)) ** 0.5
         self._cached: Floats | None = None
-        ratios = _norms(centred @ self._root) / (_norms(centred * self._precision**0.5) + 1e-100)
+        ratios = _norms(centred @ self._root) / (_norms(centred * self.precision**0.5) + 1e-100)
         # With dummies the columns' own spreads say little of a row's leverage.
         self._exact = ratios.max() > 1.7 * np.median(ratios)
 
@@ -69,9 +71,13 @@ class Pilot:
             reach = self._cached[which].copy()
         else:
             reach = np.empty(len(block))
-            _scaled_norms(block, self.centre, self.constant or 0, self._precision, reach)
-        reach[reach > (_RARE * (block.shape[1] + 4)) ** 0.5] *= 1e6
+            _scaled_norms(block, self.centre, self.constant or 0, self.precision, reach)
+        reach[reach > self.rare] *= FAR
         return reach
+
+    def stored_reach(self, which: Ints | slice) -> Floats:
+        """Before rare rows are raised. Empty if it is the rows' length under `precision`."""
+        return np.zeros(0) if self._cached is None else self._cached[which]
 
     def blocks(self, rows: Ints | None) -> Iterator[tuple[Any, Floats]]:
         """(index, those rows of x), over `rows` or over all."""

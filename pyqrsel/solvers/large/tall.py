@@ -17,7 +17,7 @@ from pyqrsel.core.errors import SolverError
 from pyqrsel.core.types import Floats, Ints
 from pyqrsel.solvers.jit import kernel
 from pyqrsel.solvers.large.crossover import CrossoverSimplex, cold_pivots, pivots_are_cheaper
-from pyqrsel.solvers.large.pilot import Pilot, union
+from pyqrsel.solvers.large.pilot import FAR, Pilot, union
 from pyqrsel.solvers.large.rows import frozen
 from pyqrsel.solvers.large.shortcut import Shortcut
 from pyqrsel.solvers.large.tied import prove_tied
@@ -168,8 +168,8 @@ class TallSimplex(Shortcut):
         for which, block in pilot.blocks(rows):
             _classify(
                 block, frozen(self._y[which]), frozen(pilot.weights_of(which)), pilot.centre,
-                pilot.constant or 0, beta, limit * pilot.reach(which, block) + noise,
-                side[done : done + len(block)], pools,
+                pilot.constant or 0, beta, pilot.stored_reach(which), pilot.precision,
+                (limit, noise, pilot.rare), side[done : done + len(block)], pools,
             )  # fmt: skip
             done += len(block)
         kept = np.union1d(self._vertex, pilot.needed)
@@ -235,14 +235,20 @@ def _rests_on_a_pool(solution: Solution, band: _Band) -> bool:
 @kernel
 def _classify(
     x: Floats, y: Floats, weights: Floats, centre: Floats, constant: int, beta: Floats,
-    limits: Floats, side: Sides, pools: Floats,
+    stored: Floats, precision: Floats, limits: tuple[float, float, float], side: Sides,
+    pools: Floats,
 ) -> None:  # fmt: skip
-    p = len(beta)
+    """A row's reach is found in the same pass as its residual, unless it is `stored`."""
+    p, (limit, noise, rare) = len(beta), limits
     for i in range(len(y)):
-        row, unit, residual = x[i], x[i, constant], y[i]
+        row, unit, residual, square = x[i], x[i, constant], y[i], 0.0
         for j in range(p):
-            residual -= (row[j] - unit * centre[j]) * beta[j]
-        outside, weight = abs(residual) > limits[i], weights[i]
+            value = row[j] - unit * centre[j]
+            residual -= value * beta[j]
+            square += value * value * precision[j]
+        reach = stored[i] if len(stored) else square**0.5
+        reach *= FAR if reach > rare else 1.0
+        outside, weight = abs(residual) > limit * reach + noise, weights[i]
         side[i] = 2 if weight == 0.0 else outside * (1 if residual > 0.0 else -1)
         pool, weight = pools[1 * (residual <= 0.0)], weight * outside
         for j in range(p):

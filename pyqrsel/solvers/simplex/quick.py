@@ -1,7 +1,7 @@
 """One small unpenalized fit in a single call, for loops of many thousands.
 
 It runs the same conditioning, pivots and proof as `Simplex`, without the Python between them, and
-declines anything that needs more: poor conditioning, a worn inverse, or a possible tie.
+declines anything that needs more: poor conditioning, a worn inverse, or a tie of several edges.
 """
 
 import numpy as np
@@ -13,20 +13,21 @@ from pyqrsel.solvers.simplex.certificate import certify
 from pyqrsel.solvers.simplex.collinearity import WELL_CONDITIONED
 from pyqrsel.solvers.simplex.driver import Solution
 from pyqrsel.solvers.simplex.state import DONE, FIRST_SHADOWS, STATUS, Basis, Problem
-from pyqrsel.solvers.simplex.uniqueness import has_level_row
+from pyqrsel.solvers.simplex.uniqueness import FEW_COLUMNS, UNDECIDED, UNIQUE, verdict
 from pyqrsel.solvers.simplex.vectors import dot
 
 
-def quick_solve(x: Floats, y: Floats, tau: float) -> Solution | None:
-    """The optimum if it is certainly unique, or None."""
+def quick_solve(x: Floats, y: Floats, tau: float) -> tuple[Solution, bool] | None:
+    """An optimum and whether it is the only one, or None."""
     n, p = x.shape
-    if not (p <= n <= 1000 and p <= 16 and isinstance(x, np.ndarray)):
+    if not (p <= n <= 1000 and p <= FEW_COLUMNS and isinstance(x, np.ndarray)):
         return None
     beta, dual = np.empty(p), np.empty(n)
-    over, under = _solve(np.array(x.T, order="C"), np.array(y), tau, FIRST_SHADOWS, beta, dual)
-    return (
-        None if over < 0.0 else Solution(beta, dual, tau * over + (1.0 - tau) * under, over, under)
-    )
+    xt = np.array(x.T, order="C")
+    over, under, found = _solve(xt, np.array(y), tau, FIRST_SHADOWS, beta, dual)
+    if found == UNDECIDED:
+        return None
+    return Solution(beta, dual, tau * over + (1.0 - tau) * under, over, under), found == UNIQUE
 
 
 @inner
@@ -46,8 +47,8 @@ def _is_well_conditioned(xt: Floats, centre: Floats, scale: Floats, lower: Float
 @allocating_kernel
 def _solve(
     xt: Floats, y: Floats, tau: float, shadows: Floats, beta: Floats, dual: Floats
-) -> tuple[float, float]:
-    """(Σr⁺, Σr⁻), or negative numbers to decline. It overwrites `xt` and `y`."""
+) -> tuple[float, float, int]:
+    """(Σr⁺, Σr⁻, the `verdict`); `UNDECIDED` declines. It overwrites `xt` and `y`."""
     p, n = xt.shape
     room = p + 1
     by_column, by_kink = np.zeros((12, p)), np.zeros((7, n + room))
@@ -60,7 +61,7 @@ def _solve(
     conditioning.standardize(xt, constant >= 0, constant, centre, scale)
     conditioning.standardize(y.reshape(1, n), constant >= 0, -1, ends[0, :1], ends[0, 1:])
     if not _is_well_conditioned(xt, centre, scale, square):
-        return -1.0, -1.0
+        return 0.0, 0.0, UNDECIDED
     for i in range(n):
         weights[i] = by_kink[1, i] = by_kink[2, i] = 1.0  # the weight, the side and the jump
         for j in range(p):
@@ -81,12 +82,12 @@ def _solve(
     ends[1, 0] = ends[1, 1] = tau
     plan = pivoting.Plan(ends[1], by_column[11:], by_column[10])
     tape = pivoting.Tape(slots[0, :0], x[:0], slots[0, :0], slots[0, :0], y[:0], x[:0])
-    if pivoting.run(data, basis, plan, tape) != DONE or has_level_row(data, basis):
-        return -1.0, -1.0
+    if pivoting.run(data, basis, plan, tape) != DONE:
+        return 0.0, 0.0, UNDECIDED
     if not certify(data, basis, tau, beta, dual, ends[2]):
-        return -1.0, -1.0
+        return 0.0, 0.0, UNDECIDED
     for j in range(p):
         beta[j] *= ends[0, 1] / scale[j]
     if constant >= 0:
         beta[constant] += (ends[0, 0] - dot(beta, centre, p)) / (xt[constant, 0] * scale[constant])
-    return ends[2, 0] * ends[0, 1], ends[2, 1] * ends[0, 1]
+    return ends[2, 0] * ends[0, 1], ends[2, 1] * ends[0, 1], verdict(data, basis)

@@ -12,9 +12,13 @@ from pyqrsel.core.types import Floats
 from pyqrsel.solvers.jit import kernel
 from pyqrsel.solvers.simplex.pricing import SCORE
 from pyqrsel.solvers.simplex.state import REAL, Basis, Problem
+from pyqrsel.solvers.simplex.vectors import abs_sum, gathered_dot
 
 _MARGIN = 4.0  # in dual tolerances
 _NOISE = 1e-9  # in rates along an edge of unit length
+#: Up to this many columns, a loop over the edges is faster than their matrix.
+FEW_COLUMNS = 16
+SEVERAL, UNIQUE, UNDECIDED = range(3)
 
 
 @kernel
@@ -27,11 +31,52 @@ def has_level_row(data: Problem, basis: Basis) -> bool:
     return False
 
 
+@kernel
+def verdict(data: Problem, basis: Basis) -> int:
+    """The first part of `has_open_mix`, for a basis with every column."""
+    k, edges, approach, met = basis.status[0].k, basis.work[0], basis.work[1], basis.work[2]
+    count = 0
+    for h in range(k):
+        room = data.weights[basis.rows[h]] - basis.dual[h]
+        level = min(basis.dual[h], room) <= _MARGIN * basis.dual_noise[h]
+        sign = -1.0 if room < basis.dual[h] else 1.0
+        edges[h], count = sign / abs_sum(basis.inverse[h], k) if level else 0.0, count + 1 * level
+    while count:
+        before = count
+        for h in range(k):
+            met[h] = 0.0
+        for i in range(len(data.y)):
+            if basis.side[i] == 0.0 or abs(basis.value[i]) >= REAL:
+                continue
+            leaves = False
+            for h in range(k):
+                approach[h] = basis.side[i] * edges[h]
+                if edges[h] != 0.0:
+                    approach[h] *= gathered_dot(data.x[i], basis.columns, basis.inverse[h], k)
+                leaves |= approach[h] < -_NOISE
+            for h in range(k):
+                if approach[h] > _NOISE:
+                    met[h] = 1.0
+                    edges[h], count = (edges[h], count) if leaves else (0.0, count - 1)
+            if not count:
+                return UNIQUE
+        for h in range(k):
+            if edges[h] != 0.0 and met[h] == 0.0:
+                return SEVERAL
+        if count == before:
+            return UNDECIDED
+    return UNIQUE
+
+
 def is_unique(data: Problem, basis: Basis) -> bool:
     """`basis` must be optimal, with its duals up to date."""
     k, n = basis.status["k"][0], len(data.y)
     if k == len(data.l1) and not has_level_row(data, basis):
         return True
+    if k == len(data.l1) <= FEW_COLUMNS and data.free.all():
+        found = verdict(data, basis)
+        if found != UNDECIDED:
+            return found == UNIQUE
     rows, columns, dual = basis.rows[:k], basis.columns[:k], basis.dual[:k]
     noise = _MARGIN * basis.dual_noise[:k]
     room = data.weights[rows] - dual

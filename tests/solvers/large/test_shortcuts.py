@@ -75,17 +75,19 @@ def test_a_memory_map_is_not_copied(tmp_path):
 def test_the_quick_route_is_right_or_declines(family):
     for seed in range(8):
         problem = hard.plain(family, seed)
-        if (fit := quick_solve(problem.x, problem.y, 0.37)) is not None and problem.weights is None:
+        if (found := quick_solve(problem.x, problem.y, 0.37)) and problem.weights is None:
+            fit = found[0]
             assert problem.excess(fit.coefficients, 0.37) <= 1
             assert fit.loss == pytest.approx(
                 problem.best(0.37), rel=1e-6, abs=1e-9 * problem.factor
             )
 
 
-def test_the_quick_route_takes_ordinary_data_and_declines_ties_and_aliases():
+def test_the_quick_route_takes_ordinary_data_and_ties_and_declines_aliases():
     x = np.column_stack([np.ones(10), np.random.default_rng(0).normal(size=10)])
-    assert quick_solve(x, x[:, 1] ** 2, 0.37) is not None
-    assert quick_solve(x[:, :1], x[:, 1], 0.5) is None
+    assert quick_solve(x, x[:, 1] ** 2, 0.37)[1]
+    assert not quick_solve(x[:, :1], x[:, 1], 0.5)[1]
+    assert quick_solve(x[:, :1], np.arange(10.0) // 4, 0.5)[1]
     assert quick_solve(x[:, [0, 1, 1]], x[:, 1] ** 2, 0.37) is None
 
 

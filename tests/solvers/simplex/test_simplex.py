@@ -5,7 +5,7 @@ import pytest
 
 from pyqrsel import SolverError
 from pyqrsel.solvers.large.wide import WideSimplex
-from pyqrsel.solvers.simplex import band, pivoting
+from pyqrsel.solvers.simplex import band, pivoting, uniqueness
 from pyqrsel.solvers.simplex import driver as simplex
 from pyqrsel.solvers.simplex.driver import Simplex
 from tests.support import hard_problems as hard
@@ -181,3 +181,16 @@ def test_a_path_has_no_sliver_at_zero():
         x = np.column_stack([np.ones(200), rng.normal(size=(200, 59))])
         path = Simplex(x, x[:, :5].sum(axis=1) + rng.standard_t(3, 200)).path(0.0, 0.02)
         assert np.count_nonzero(path.under == 0.0) == 1
+
+
+def test_the_loop_over_edges_decides_uniqueness_as_highs_does():
+    rng, seen = np.random.default_rng(0), set()
+    for _ in range(60):
+        x = np.column_stack([np.ones(24), rng.integers(0, 3, (24, 2))])
+        y, tau = rng.integers(0, 4, 24) * 1.0, rng.choice([0.25, 0.5])
+        simplex = Simplex(x, y)
+        simplex.solve(tau)
+        seen.add(found := uniqueness.verdict(simplex._data, simplex._basis))
+        if found != uniqueness.UNDECIDED:
+            assert (found == uniqueness.UNIQUE) == (highs.face_width(x, y, tau) < 1e-6)
+    assert seen >= {uniqueness.UNIQUE, uniqueness.SEVERAL}

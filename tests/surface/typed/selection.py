@@ -17,6 +17,9 @@ LEVELS = [0.25, 0.5, 0.75]
 def over_a_range(x: pd.DataFrame, y: pd.Series) -> None:
     found = qr.rq_global(x, y, tau_range=(0.4, 0.6), weight="w3", select="gic_refit")
     assert_type(found.selected, list[str])
+    assert_type(qr.rq_global(x, y, groups={"ab": ["a", "b"]}).selected_groups, list[str])
+    assert_type(qr.rq_pen(x, y, groups=np.array([1, 1, 2]), norm=2, lambda_=0.1).tau, float)
+    assert_type(qr.rq_pen(x, y, penalty="enet", a=0.5, lambda_=0.1).coefficients, pd.Series)
     assert_type(found.coefficients, pd.DataFrame)
     assert_type(found.path, qr.CoefficientPath)
     assert_type(found.predict(x, 0.5), pd.Series)
