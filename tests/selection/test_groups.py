@@ -281,3 +281,8 @@ def test_without_groups_the_summary_points_to_them():
     data = factors(0).assign(g=lambda d: pd.Categorical(d.g, list("cabde")))
     assert "Only part of 'g' is kept" in qr.rq_global("y ~ .", data=data).summary().note
     assert qr.rq_global("y ~ x0 + x1", data=data).summary().note is None
+
+
+def test_a_selected_factor_keeps_most_of_its_effect():
+    fit = qr.rq_global("y ~ .", data=factors(5), groups="terms")
+    assert_allclose(fit.path.coef(0.5)[["gb", "gc", "gd", "ge"]].mean(), -1.5, atol=0.5)

@@ -214,7 +214,11 @@ class GlobalTuning:
         evidence = choose_by_score(
             setting.sample, taus, start.support, alpha=self.alpha, cap=self._cap, rng=setting.rng
         )
-        if (chosen := tried.best_with(evidence.support)) is None:
+        # A group enters with its strongest direction, and is shrunk almost to nothing until well
+        # after that, when noise has often entered too.
+        groups = setting.sample.grouping
+        widest = 1 if groups is None else np.bincount(groups.of[evidence.support]).max(initial=1)
+        if widest > 1 or (chosen := tried.best_with(evidence.support)) is None:
             _, fits, chosen = with_restricted_fit(
                 tried.lambdas,
                 fits,
@@ -222,6 +226,7 @@ class GlobalTuning:
                 size_of=lambda fit: len(fit.support),
                 size=len(evidence.support),
                 given=grid.given is not None,
+                widest=int(widest),
             )
             tried = self._judge(fits)
         fit = fits[chosen]

@@ -28,13 +28,15 @@ def with_restricted_fit(
     size: int,
     given: bool,
     untried: Sequence[float] = (),
+    widest: int = 1,
 ) -> tuple[Floats, list[F], int]:
     """The candidates with a fit on the `size` chosen columns put in, and its position.
 
     `fit_at` makes such fits. One replaces the candidate at its λ, or follows the last one. Only the
     caller's own values are tried if they are `given`. `untried` is the rest of a grid that ended
-    early.
+    early. `widest` is the size of the largest group whose columns an L1 penalty shrinks one by one.
     """
+    eased = _EASED / widest**0.5
     grid = [*values, *untried]
     beyond = grid[-1] * _RATIO ** np.arange(1, 1 if given else _MOST_STEPS)
     entered, best = 0.0, None
@@ -42,7 +44,7 @@ def with_restricted_fit(
         fit = fit_at(float(value))
         if best is None or size_of(fit) >= size_of(best[2]):
             best = k, value, fit
-        if size_of(fit) == size and (not size or value <= _EASED * (entered := entered or value)):
+        if size_of(fit) == size and (not size or value <= eased * (entered := entered or value)):
             break
     assert best is not None
     k, value, fit = best

@@ -217,7 +217,7 @@ def test_plots(additive):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"penalty": "ridge"}, "penalty must be one of"),
+        ({"penalty": "bridge"}, "penalty must be one of"),
         ({"tau": 1}, "strictly between"),
         ({"a": 3}, "a belongs to"),
         ({"penalty": "scad", "a": 2}, "a must be .* above 2"),
