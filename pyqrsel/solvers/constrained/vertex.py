@@ -7,19 +7,10 @@ from scipy import linalg, optimize
 from pyqrsel.core.errors import InputError, SolverError
 from pyqrsel.core.types import Floats
 from pyqrsel.solvers.constrained.program import Point, Program, typical_size
-from pyqrsel.solvers.highs import run_highs
+from pyqrsel.solvers.highs import TOLERANCE, run_highs, tight_simplex
 from pyqrsel.solvers.simplex.certificate import ACCURACY
 
-_TOLERANCE = 1e-10
 _ZERO = 1e-9
-_OPTIONS = {
-    "output_flag": False,
-    "solver": "simplex",
-    "presolve": "off",
-    "primal_feasibility_tolerance": _TOLERANCE,
-    "dual_feasibility_tolerance": _TOLERANCE,
-    "small_matrix_value": 1e-12,
-}
 
 
 def optimal_vertex(program: Program, start: Floats) -> Point:
@@ -63,9 +54,7 @@ def _dual_program(program: Program) -> tuple[highspy.Highs, float]:
     count, p = rows.shape
     lower, upper = np.zeros(count), np.full(count, np.inf)
     lower[: len(taus)], upper[: len(taus)] = (taus - 1.0) / unit, taus / unit
-    highs = highspy.Highs()
-    for option, value in _OPTIONS.items():
-        highs.setOptionValue(option, value)
+    highs = tight_simplex()
     highs.addRows(p, np.zeros(p), np.zeros(p), 0, np.zeros(p, np.int32), [], [])
     highs.addCols(
         count, np.zeros(count), lower, upper, rows.nnz, rows.indptr, rows.indices, rows.data
@@ -83,7 +72,7 @@ def require_feasible(program: Program) -> None:
     if len(program.targets) == n:
         return
     R, r = program.rows[n:], _relaxed(program.targets[n:])
-    options = {"primal_feasibility_tolerance": _TOLERANCE}
+    options = {"primal_feasibility_tolerance": TOLERANCE}
     result = optimize.linprog(np.zeros(R.shape[1]), -R, -r, bounds=(None, None), options=options)
     if result.status == 2:
         raise InputError("the constraints are infeasible: no coefficients b satisfy R b >= r")

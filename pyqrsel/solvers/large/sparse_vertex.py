@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from pyqrsel.core.types import Bools, Floats, Ints
-from pyqrsel.solvers.highs import run_highs
+from pyqrsel.solvers.highs import run_highs, tight_simplex
 from pyqrsel.solvers.large.interior import Estimate
 from pyqrsel.solvers.large.rows import Rows
 from pyqrsel.solvers.simplex.certificate import ACCURACY, ROUNDING
@@ -25,13 +25,6 @@ _ROUNDS = 6
 _NUDGE = 1e-7
 #: A dual this near to 0 or 1 is on its bound.
 _ON_BOUND = 1e-10
-_OPTIONS = {
-    "output_flag": False,
-    "solver": "simplex",
-    "presolve": "off",
-    "primal_feasibility_tolerance": 1e-10,
-    "dual_feasibility_tolerance": 1e-10,
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,9 +98,7 @@ def _basis(rows: Rows, tau: float, estimate: Estimate, inside: Bools, above: Boo
     x, weights = rows.x[which], rows.weights[which]
     balance = (rows.weights * (1.0 - tau - (above & ~inside))) @ rows.x
     costs = -estimate.residuals[which] / (np.median(np.abs(estimate.residuals)) + 1e-6)
-    highs = highspy.Highs()
-    for option, value in _OPTIONS.items():
-        highs.setOptionValue(option, value)
+    highs = tight_simplex()
     highs.addRows(p, balance, balance, 0, np.zeros(p, np.int32), [], [])
     highs.addCols(len(which), costs, 0.0 * weights, weights, x.nnz, x.indptr, x.indices, x.data)
     run_highs(highs)
