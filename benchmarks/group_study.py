@@ -62,7 +62,7 @@ def draw(
         data[f"f{k}"] = [f"l{code}" for code in rng.permutation(count)[codes]]
         if f"f{k}" in _TRUE:
             effects = rng.normal(size=count)[codes]
-            signal += effects / effects.std()
+            signal += (effects - effects.mean()) / effects.std()
     return data.assign(y=_RESPONSES[response](rng, size * signal))
 
 
