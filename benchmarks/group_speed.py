@@ -1,8 +1,8 @@
 """Paths of the group lasso, the elastic net and the L2 norm across levels, against two peers.
 
 rqPen, from CRAN, builds its default grid of λ and approximates the fits. We fit the same values
-exactly. So does Clarabel, for every tenth of them and on the groups that we found to be near their
-costs, so its time is a lower estimate.
+exactly. So does Clarabel, for every tenth of them and on just the groups of the optimum,
+so its time is a lower estimate.
 """
 
 import time

@@ -21,6 +21,8 @@ from pyqrsel.solvers.simplex.driver import Simplex, Solution
 _ROUNDS = 8
 #: The steps of a usual interior point, with the crossover counted among them.
 _STEPS = 16
+#: The fixed cost of working with compressed rows, in the units of `_step_cost`.
+_COMPRESSING = 60_000_000
 
 
 def _step_cost(n: int, p: int, entries: float) -> float:
@@ -33,7 +35,10 @@ def pivots_are_cheaper(x: Floats, pivots: float) -> bool:
     """Whether this many pivots on all of x take less time than an interior point."""
     n, p = x.shape
     cost = pivots * (p + 8) * (n + 3 * p)
-    return cost < _STEPS * 500_000 or cost < _STEPS * _step_cost(n, p, entries_per_row(x))
+    if cost < _STEPS * 500_000:
+        return True
+    entries = entries_per_row(x)
+    return cost < _STEPS * _step_cost(n, p, entries) + _COMPRESSING * (entries < p)
 
 
 def cold_pivots(n: int, p: int) -> float:
