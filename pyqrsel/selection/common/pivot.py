@@ -43,7 +43,7 @@ def pivot_rate(sample: Sample, ranges: Floats, rng: np.random.Generator) -> floa
 
 def pilot_rate(sample: Sample, taus: Floats, rng: np.random.Generator) -> float:
     """√n times `pivot_rate` at these levels; 0, for no penalty, while p is at most n / 2."""
-    if np.isfinite(sample.factor).sum() <= sample.n / 2:
+    if not sample.is_wide:
         return 0.0
     return pivot_rate(sample, np.column_stack([taus, taus]), rng) * sample.n**0.5
 

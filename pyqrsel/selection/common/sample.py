@@ -57,6 +57,11 @@ class Sample:
         return self.n >= 1000 and self.x.size >= 100_000
 
     @property
+    def is_wide(self) -> bool:
+        """Whether the columns are too many for an unpenalized fit to be a guide."""
+        return bool(np.isfinite(self.factor).sum() > self.n / 2)
+
+    @property
     def free(self) -> Bools:
         return self.factor == 0.0
 
@@ -92,11 +97,6 @@ class Sample:
             return columns
         of = self.grouping.of
         return np.flatnonzero(np.isin(of, of[columns]) & self.candidates)
-
-    def freedom(self, columns: Ints) -> float:
-        """The degrees of freedom of the candidates among `columns`, in which groups count whole."""
-        whole = self.whole(columns)
-        return len(whole) if self.grouping is None else float(self.grouping.share[whole].sum())
 
     def check_rank(self) -> None:
         """Raises the solver's `InputError` if free columns are aliased."""

@@ -101,7 +101,9 @@ class Resampler:
         """
         sample, standardize = self.setting.sample, self.setting.options.columns.standardize
         wide = np.isfinite(sample.factor).sum() >= sample.n
-        plain = self.estimate if wide else _refitter(self.penalty, sample, 0.0)(sample.y)
+        plain = self.estimate
+        if not wide:
+            plain = PenalizedFits(self.penalty, sample).coefficients(0.0)[0][0]
         unit = wild.THRESHOLD_UNIT * noise_level(sample) if standardize else 1.0
         tried: dict[bytes, tuple[float, Floats, Floats]] = {}
         for size in _thresholds(threshold, sample.n):

@@ -85,8 +85,7 @@ class Penalized:
         return replace(penalty, pilot=pilot_rate(setting.sample, penalty.taus, setting.rng))
 
     def _tuning(self, penalty: Penalty, setting: Setting) -> Tuning:
-        wide = np.isfinite(setting.sample.factor).sum() > setting.sample.n / 2
-        taus, select = penalty.taus, self.select or ("qbic" if wide else "bic")
+        taus, select = penalty.taus, self.select or ("qbic" if setting.sample.is_wide else "bic")
         ridge, held_out = penalty.share == 0.0, select == "cv" or setting.validation is not None
         any_size = ridge or (penalty.share < 1.0 and held_out)
         tuning = partial(Tuning, taus=taus, select=select, ends_early=not ridge, any_size=any_size)

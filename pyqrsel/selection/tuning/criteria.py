@@ -49,7 +49,8 @@ class Information:
             counted[1:] &= np.diff(fit.values, axis=0) != 0.0
         counts = (counted | sample.free[fit.columns]).sum(axis=1)
         if sample.grouping is not None:
-            counts = sample.free.sum() + np.array([sample.freedom(fit.columns[c]) for c in counted])
+            ranks = [sample.grouping.share[sample.whole(fit.columns[c])].sum() for c in counted]
+            counts = sample.free.sum() + np.array(ranks)
         if self.by_rows:
             on_fit = np.abs(sample.y - fit.fitted(sample)) <= 1e-7 * sample.y_spread
             counts = np.minimum(counts, on_fit.sum(axis=1))

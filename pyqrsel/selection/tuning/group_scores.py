@@ -20,6 +20,7 @@ from pyqrsel.selection.tuning.rank_scores import (
     RankScores,
     Tested,
     less_projection,
+    unit_columns,
 )
 
 
@@ -115,8 +116,7 @@ class GroupScores(RankScores):
         rest = self._span(tuple(other for other in model if other != group))
         left = less_projection(self._x[:, self.columns_of((group,))], self._x[:, rest])
         left *= np.linalg.norm(left, axis=0) > ALIASED
-        left *= self._root
-        return left / np.maximum(np.linalg.norm(left, axis=0), 1e-300)
+        return unit_columns(self._root * left, 0.0)
 
     def _bases(self, w: Floats) -> Iterator[tuple[Ints, Floats, Ints]]:
         """For the groups of each size: they, their orthonormal columns, and their ranks.

@@ -126,7 +126,7 @@ class RankScores:
         sample, w = self._sample, self._directions(model)
         if model:
             own = np.linalg.pinv(self._x[:, model]).T  # each less its projection on the others
-            w[:, model] = _unit_columns(self._root * own, 0.0)
+            w[:, model] = unit_columns(self._root * own, 0.0)
         # A permuted score has all the degrees of freedom, where the real one has lost the model's.
         lost = math.sqrt((sample.n - sample.has_intercept) / self._freedom(model))
         found = []
@@ -214,13 +214,13 @@ def _mid_ranks(scores: Floats, x: Floats, root: Floats) -> Floats:
 def less_projection(x: Floats, on: Floats, out: Floats | None = None) -> Floats:
     if not on.shape[1]:
         return np.positive(x, out=out)
-    basis, sizes, _ = np.linalg.svd(_unit_columns(on, 0.0), full_matrices=False)
+    basis, sizes, _ = np.linalg.svd(unit_columns(on, 0.0), full_matrices=False)
     basis = basis[:, sizes > 1e-11]
     projection: Floats = np.matmul(basis, basis.T @ x, out=out)
     return np.subtract(x, projection, out=projection)
 
 
-def _unit_columns(x: Floats, least: float | Floats) -> Floats:
+def unit_columns(x: Floats, least: float | Floats) -> Floats:
     return x / _lengths(x, least)
 
 

@@ -18,6 +18,7 @@ from pyqrsel.solvers.large.interior import Estimate
 from pyqrsel.solvers.large.rows import Rows
 from pyqrsel.solvers.simplex.certificate import ACCURACY, ROUNDING
 from pyqrsel.solvers.simplex.driver import Solution
+from pyqrsel.solvers.simplex.state import ZERO
 from pyqrsel.solvers.simplex.uniqueness import has_open_mix
 
 _ROUNDS = 6
@@ -66,7 +67,7 @@ def sparse_vertex(rows: Rows, tau: float, estimate: Estimate) -> SparseVertex | 
         beta = factor.solve(rows.y[basis])
         beta += factor.solve(rows.y[basis] - rows.x[basis] @ beta)
         residuals = rows.y - rows.x @ beta
-        on_fit = np.abs(residuals) <= 2e-13 * (abs(rows.x) @ np.abs(beta) + np.abs(rows.y))
+        on_fit = np.abs(residuals) <= ZERO * (abs(rows.x) @ np.abs(beta) + np.abs(rows.y))
         wrong = ~inside & ~on_fit & ((residuals > 0.0) != above)
         if wrong.any():
             inside |= wrong
