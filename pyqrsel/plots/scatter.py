@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 
+from pyqrsel.core.types import Floats
 from pyqrsel.plots.panels import plain_text
 
 _MOST_POINTS, _MOST_IN_LEGEND, _MOST_HELD = 20_000, 10, 6
@@ -43,12 +44,33 @@ def plot_curves_over_data(
         figure.legend(*panel.get_legend_handles_labels(), loc="outside right upper", frameon=False)
     else:
         figure.colorbar(colors, ax=panel, label="τ")
+    lines = [limit_height(panel, y.to_numpy(float), curves.to_numpy(float).ravel())]
     if held:
         more = f" and {len(held) - _MOST_HELD} more" if len(held) > _MOST_HELD else ""
-        title = textwrap.fill(f"Fitted at {', '.join(held[:_MOST_HELD])}{more}", 75)
+        lines.insert(0, textwrap.fill(f"Fitted at {', '.join(held[:_MOST_HELD])}{more}", 75))
+    if title := "\n".join(filter(None, lines)):
         panel.set_title(plain_text(title), fontsize="small")
     if joined and x.dtype.kind == "M":
         figure.autofmt_xdate()
     panel.set(xlabel=plain_text(x.name), ylabel=plain_text(y.name))
     panel.spines[["top", "right"]].set_visible(False)
     return figure
+
+
+def limit_height(panel: Any, y: Floats, curves: Floats, ends: Sequence[Floats] = ()) -> str:
+    """Keep a few far responses, or `ends` of bands that flare, from flattening the curves.
+
+    Returns what the title must then say, if anything.
+    """
+    bodies = [np.quantile(values, [0.05, 0.95]) for values in (y, *ends) if len(values)]
+    shown = np.concatenate([*bodies, curves])
+    shown = shown[np.isfinite(shown)]
+    if not len(shown) or not (spread := np.ptp(shown)):
+        return ""
+    near = y[np.abs(y - (shown.min() + spread / 2)) < 2.0 * spread]
+    flares = [np.clip(e, shown.min() - spread / 4, shown.max() + spread / 4) for e in ends]
+    shown = np.concatenate([shown, near, *flares])
+    low, high = shown.min() - 0.05 * spread, shown.max() + 0.05 * spread
+    panel.set_ylim(low, high)
+    hidden = np.count_nonzero((y < low) | (y > high))
+    return f"points off the scale: {hidden}" if hidden else ""

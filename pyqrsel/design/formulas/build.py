@@ -75,12 +75,14 @@ def from_formula(
     na_action: str = "omit",
     contrasts: Mapping[str, Any] | None = None,
     sparse_from: float = np.inf,
+    marks: tuple[str, ...] = (),
 ) -> Design:
     """Build the design that R's `rq` builds; docs/reference/formulas.md describes the arguments.
 
     The order of the steps is R's, and matters: variables are computed on all rows, then come the
     subset and the missing values, and only then are the levels of factors settled. A design of
     `sparse_from` cells or more is a CSR array if it has many columns and is mostly zeros.
+    `State` describes the `marks`.
     """
     response, right = parse_formula(formula)
     action = read_na_action(na_action)
@@ -92,6 +94,7 @@ def from_formula(
     used = sorted({*terms.offsets, *(i for term in terms.terms for i in term)})
 
     evaluator = Evaluator(table)
+    evaluator.state.marks = marks
     vectors = {0: evaluator.variable(response)}
     vectors |= {i: _predictor(evaluator, terms.variables[i]) for i in used}
     all_weights = read_weights(weights, table)

@@ -57,12 +57,14 @@ class State:
 
     `columns` has the kind of each column read, its levels or, for a matrix, its column names, and
     its unit. `transforms` is keyed by the text of the call, and so are the `members`, the columns
-    that an expression such as `d[, 2:3]` stands for.
+    that an expression such as `d[, 2:3]` stands for. `marks` are the functions, such as `qss`,
+    with which a model singles out a variable. Each stands for its argument `x`.
     """
 
     columns: dict[str, tuple[str, tuple[str, ...], str]] = field(default_factory=dict)
     transforms: dict[str, Transform] = field(default_factory=dict)
     members: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    marks: tuple[str, ...] = ()
 
 
 class Evaluator:
@@ -78,12 +80,20 @@ class Evaluator:
 
     def variable(self, node: Node) -> Vector:
         """The value of an expression that must have one entry a row."""
+        if isinstance(node, Call) and node.function in self.state.marks:
+            return self._marked(node)
         self.whole = node
         vector = self.column(node.name) if isinstance(node, Name) else self.value(node)
         if len(vector) != len(self.table):
             raise InputError(
                 f"{node} has length {len(vector)}, but {self.table.role} has {len(self.table)} rows"
             )
+        return vector
+
+    def _marked(self, node: Call) -> Vector:
+        vector = self.variable(marked_argument(node))
+        if not (vector.is_matrix or vector.is_numeric) or vector.kind == "logical":
+            raise InputError(f"{node} needs numbers, but its variable is {vector.description}")
         return vector
 
     def own_coding(self, node: Node) -> coding.Coding | None:
@@ -273,6 +283,14 @@ class Evaluator:
         if node.prefix and node.function == "scale":  # R knows it only by its bare name.
             return True
         return isinstance(transform, Summary) or node is not self.whole
+
+
+def marked_argument(call: Call) -> Node:
+    for wanted in ("x", None):
+        for name, value in call.arguments:
+            if name == wanted:
+                return value
+    raise InputError(f"{call} needs a variable")
 
 
 @contextmanager

@@ -87,6 +87,10 @@ def function_hint(call: Call, supported: Collection[str]) -> str:
             return f"; write the column as {quote(column, '`')}"
         case "i", [variable] if set(named) == {"ref"}:
             return f"; write {_releveled(variable, named['ref'])}"
+        case "qss", _:
+            return "; it is a term of rqss, added to the formula by itself"
+        case "Surv" | "Curv", _:
+            return "; it is a response of crq"
         case "var" | "cut", _:  # numpy's and pandas' are not quite R's
             note = _N_MINUS_1 if name == "var" else ", which takes breaks and labels"
             return f"; R's is {name}(){note}"

@@ -8,11 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyqrsel.core.types import Floats
+from pyqrsel.core.types import Floats, TypeVar
 from pyqrsel.design import Design
 from pyqrsel.quantreg.common.level_labels import level_index
 
 _MOST_ROWS = 60
+
+#: A Series for a fit at one level, and a DataFrame with a column a level for several.
+Values = TypeVar(
+    "Values", covariant=True, bound=pd.Series | pd.DataFrame, default=pd.Series | pd.DataFrame
+)
+#: A float for a fit at one level, and a Series by level for several.
+Statistic = TypeVar("Statistic", covariant=True, bound=float | pd.Series, default=float | pd.Series)
 
 
 def labelled(values: Floats, index: Any, tau: float | Floats) -> Any:
@@ -67,7 +74,7 @@ def format_table(table: pd.DataFrame) -> str:
 
 def format_html(heading: str, table: pd.DataFrame, notes: Sequence[str]) -> str:
     """The same for a notebook. Names are text: neither markup nor mathematics."""
-    cells = as_text(table).map(lambda cell: cell.replace(" ", "\N{FIGURE SPACE}"))
+    cells = as_text(table).map(lambda cell: str(cell).replace(" ", "\N{FIGURE SPACE}"))
     body = cells.to_html(max_rows=_MOST_ROWS, max_cols=10, escape=True, border=0)
     after = "".join(f"<p>{html.escape(note)}</p>" for note in notes)
     return (

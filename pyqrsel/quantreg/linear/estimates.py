@@ -10,7 +10,6 @@ import pandas as pd
 from pyqrsel.core.progress import Watched
 from pyqrsel.core.types import (
     Floats,
-    TypeVar,
 )
 from pyqrsel.design import Design
 from pyqrsel.design.language.table import Table
@@ -19,6 +18,8 @@ from pyqrsel.quantreg.common.call import Call
 from pyqrsel.quantreg.common.level_labels import level_index
 from pyqrsel.quantreg.common.options import Method, Terms
 from pyqrsel.quantreg.common.tables import (
+    Statistic,
+    Values,
     format_html,
     format_table,
     labelled,
@@ -30,14 +31,6 @@ from pyqrsel.quantreg.reporting.likelihood import information_criterion, log_lik
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-#: A Series for a fit at one level, and a DataFrame with a column a level for several.
-Values = TypeVar(
-    "Values", covariant=True, bound=pd.Series | pd.DataFrame, default=pd.Series | pd.DataFrame
-)
-#: A float for a fit at one level, and a Series by level for several.
-Statistic = TypeVar("Statistic", covariant=True, bound=float | pd.Series, default=float | pd.Series)
 
 
 class Estimates(Watched, Generic[Values, Statistic, Tau]):

@@ -31,7 +31,7 @@ def plot_coefficients(
 
     if parm is None and problem.l1 is not None and (coefficients != 0).any(axis=None):
         parm = np.flatnonzero((coefficients != 0).any(axis=1))
-    shown = _positions(parm, list(coefficients.index))
+    shown = term_positions(parm, list(coefficients.index))
     lines = least_squares(problem, alpha) if ols else None
     return plot_bands(
         coefficients.iloc[shown],
@@ -57,7 +57,8 @@ def least_squares(problem: LinearProblem, alpha: float) -> Floats | None:
     return beta[:, None] + np.outer(stdtrit(rdf, 1.0 - alpha / 2) * errors, [0.0, -1.0, 1.0])
 
 
-def _positions(parm: Any, names: list[str]) -> list[int]:
+def term_positions(parm: Any, names: list[str]) -> list[int]:
+    """Where the terms in `parm`, given by name or by position, are among `names`."""
     if parm is None:
         return list(range(len(names)))
     positions = []

@@ -7,11 +7,13 @@ With A = (X; R) and a = (d + 1 − τ; λ), Mehrotra's predictor and corrector f
 towards μ = 0. The rows of R have no upper bound, and so no s and no v.
 """
 
+from typing import Any, Protocol
+
 import numpy as np
 
 from pyqrsel.core.types import Floats
 from pyqrsel.solvers.constrained import passes
-from pyqrsel.solvers.constrained.normal_equations import NormalEquations
+from pyqrsel.solvers.constrained.normal_equations import Solve
 from pyqrsel.solvers.constrained.program import OUTLIER, Point, Program
 
 _MOST_STEPS = 300
@@ -21,10 +23,23 @@ _MOST_CENTRING = 0.1
 _NEAR, _DONE = 1e-10, 1e-14
 
 
-def frisch_newton(program: Program, normal: NormalEquations) -> tuple[Point, bool]:
+class Equations(Protocol):
+    """What the iteration needs of `NormalEquations`."""
+
+    rows: Any
+
+    def factor(self, q: Floats) -> tuple[Solve, Floats]: ...
+
+
+def frisch_newton(
+    program: Program,
+    normal: Equations,
+    start: Floats | None = None,
+    centring: float = _MOST_CENTRING,
+) -> tuple[Point, bool]:
     """The last point with a proof and True, or else the last of all and False."""
     rows, taus, (count, p), n = normal.rows, program.taus, program.rows.shape, len(program.taus)
-    beta, now = _start(program, normal)
+    beta, now = _start(program, normal, start)
     residuals, q, change = np.empty(count), np.empty(count), np.empty((count, 3))
     gap, floor = float((now[:, :2] * now[:, 2:]).sum()), 1e-6 * program.tails.sum()
     near: list[Point] = []
@@ -39,7 +54,7 @@ def frisch_newton(program: Program, normal: NormalEquations) -> tuple[Point, boo
                 return near[-1], True
         solve, _ = normal.factor(q)
         left = passes.predict(rows, n, solve(right), now, residuals, q, change, more)
-        mu = min((left / gap) ** 3, _MOST_CENTRING) * gap / (count + n)
+        mu = min((left / gap) ** 3, centring) * gap / (count + n)
         step = solve(right + more @ (mu, 1.0))
         length, gap = passes.correct(rows, n, step, mu, now, residuals, q, change)
         if not np.isfinite(gap):
@@ -49,12 +64,13 @@ def frisch_newton(program: Program, normal: NormalEquations) -> tuple[Point, boo
     return proved or Point(beta, _duals(now, taus)), proved is not None
 
 
-def _start(program: Program, normal: NormalEquations) -> tuple[Floats, Floats]:
-    """Least squares for β, and d = 0: β, and a line (a, s, z, v) for each row."""
+def _start(program: Program, normal: Equations, beta: Floats | None) -> tuple[Floats, Floats]:
+    """β, by least squares if it is not given, and a line (a, s, z, v) with d = 0 for each row."""
     rows, taus, n = program.rows, program.taus, len(program.taus)
-    observed = np.append(np.ones(n), np.zeros(rows.shape[0] - n))
-    solve, _ = normal.factor(observed)
-    beta = solve((observed * np.clip(program.targets, -OUTLIER, OUTLIER)) @ rows)
+    if beta is None:
+        observed = np.append(np.ones(n), np.zeros(rows.shape[0] - n))
+        solve, _ = normal.factor(observed)
+        beta = solve((observed * np.clip(program.targets, -OUTLIER, OUTLIER)) @ rows)
     residuals = program.targets - rows @ beta
     margin = max(0.1 * np.minimum(np.abs(residuals[:n]), OUTLIER).mean(), 1e-8)
     now = np.ones((len(residuals), 4))

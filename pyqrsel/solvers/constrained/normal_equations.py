@@ -29,14 +29,14 @@ class NormalEquations:
 
     def __init__(self, rows: Any) -> None:
         rows = rows if rows.has_sorted_indices else rows.sorted_indices()
-        self.rows, self._p, self._order = _parts(rows), rows.shape[1], None
+        self.rows, self._p, self._order = kernel_parts(rows), rows.shape[1], None
         p, lower = self._p, sparse.csr_array((1, 1))
         if p > _DENSE_COLUMNS:
             pattern = _pattern(rows)
             self._order = _sparse_order(pattern)
             if self._order is not None:
                 lower = sparse.csr_array(sparse.tril(pattern)).sorted_indices()
-        self._lower, self._pattern = lower, _parts(lower)[:2]
+        self._lower, self._pattern = lower, kernel_parts(lower)[:2]
         work = np.cumsum(np.diff(rows.indptr).astype(np.int64) ** 2)
         ends = np.searchsorted(work, np.arange(_PRODUCTS_PER_CALL, work[-1], _PRODUCTS_PER_CALL))
         self._blocks = [0, *ends.tolist(), rows.shape[0]]
@@ -126,7 +126,7 @@ def _sparse_order(pattern: Any) -> Ints | None:
     return np.append(rest[np.argsort(trial.perm_c)], np.flatnonzero(crowded))
 
 
-def _parts(matrix: Any) -> tuple[Any, Any, Floats]:
+def kernel_parts(matrix: Any) -> tuple[Any, Any, Floats]:
     # Unsigned positions spare the kernels their test for negative ones.
     columns = matrix.indices.astype(np.int32, copy=False).view(np.uint32)
     return matrix.indptr.astype(np.uint64), columns, matrix.data
