@@ -1,0 +1,1 @@
+"""`rqss`: additive models with total-variation penalties."""

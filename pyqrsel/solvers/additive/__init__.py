@@ -1,0 +1,1 @@
+"""Additive quantile models with total-variation penalties, on a working set of knots."""
