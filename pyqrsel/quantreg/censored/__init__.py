@@ -1,0 +1,1 @@
+"""Censored quantile regression: `crq`, its results and their summaries."""

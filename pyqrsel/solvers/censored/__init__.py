@@ -1,0 +1,1 @@
+"""Censored quantile regression, as sequences of warm starts for the simplex."""
