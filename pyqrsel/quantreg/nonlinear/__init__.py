@@ -1,0 +1,1 @@
+"""`nlrq`: quantile regression that is nonlinear in its parameters."""

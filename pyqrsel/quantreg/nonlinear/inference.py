@@ -1,0 +1,65 @@
+"""Standard errors from a bootstrap of the model linearized at the fit, as in R."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyqrsel.core.checks import listing
+from pyqrsel.core.errors import ConvergenceWarning, InputError, warn
+from pyqrsel.quantreg.common.problem import LinearProblem
+from pyqrsel.quantreg.nonlinear.fitting import LevelFit
+from pyqrsel.quantreg.nonlinear.problem import Problem
+from pyqrsel.quantreg.reporting.summary_result import RqSummary, wald_table
+from pyqrsel.quantreg.uncertainty.cautions import are_many_ties
+from pyqrsel.quantreg.uncertainty.clusters import cluster_codes
+from pyqrsel.quantreg.uncertainty.resampled import resample
+from pyqrsel.r_random.stream import RRandom
+
+
+def summarize(
+    problem: Problem, fit: LevelFit, heading: str, stream: RRandom, options: Mapping[str, Any]
+) -> RqSummary:
+    """`options` are those of `boot_rq`. The draws are steps from the estimate, as R's are."""
+    if fit.unidentified:
+        raise InputError(
+            f"the fit at tau = {fit.tau:g} does not identify {listing(fit.unidentified)}, so it "
+            "has no standard errors"
+        )
+    if not fit.converged:
+        message = f"the fit at tau = {fit.tau:g} has not converged, so its summary may mislead"
+        warn(message, ConvergenceWarning)
+    sample, labels = problem.sample, problem.model.parameters.labels
+    curve, weights = problem.rows.curve(fit.tau), sample.weights
+    rows = np.arange(len(sample.y)) if weights is None else np.flatnonzero(weights)
+    residuals, slopes = (sample.y - curve.values(fit.theta))[rows], curve.jacobian(fit.theta)[rows]
+    linear = LinearProblem(
+        slopes, residuals, None if weights is None else weights[rows], None, labels
+    )
+    options, clusters = dict(options), None
+    if options.get("cluster") is not None:
+        codes = cluster_codes(options["cluster"], len(sample.y))[rows]
+        options["cluster"], clusters = codes, len(np.unique(codes))
+    found = resample("boot", linear, fit.theta, fit.tau, stream, **options)
+    on_fit = np.count_nonzero(np.abs(residuals) <= 1e-12 * np.abs(sample.y[rows]))
+    if are_many_ties(int(on_fit), len(rows), len(labels)):
+        warn(
+            f"{on_fit} of {len(rows)} rows lie on the fit at tau = {fit.tau:g}. The bootstrap "
+            "assumes a continuous response, and can be far too small or too large",
+            RuntimeWarning,
+        )
+    rdf = len(rows) - len(labels)
+    return RqSummary(
+        coefficients=wald_table(fit.theta, found.errors, rdf, labels),
+        tau=fit.tau,
+        rdf=rdf,
+        se="boot",
+        cov=pd.DataFrame(found.covariance, list(labels), list(labels)),
+        B=found.draws,
+        clusters=clusters,
+        _notes=tuple(fit.notes()),
+        _heading=heading,
+        # Without rows its plot has no least-squares line, which would be that of the residuals.
+        _problem=LinearProblem(np.zeros((0, len(labels))), np.zeros(0), names=labels),
+    )

@@ -1,0 +1,1 @@
+"""What `nlrq` can fit: formulas, self-starting models and Python functions."""
