@@ -1,0 +1,1 @@
+"""The small tools of quantreg, which are built on linear fits."""

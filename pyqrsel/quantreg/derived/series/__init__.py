@@ -1,0 +1,1 @@
+"""Time series in a formula: the periods of an index, and terms such as lags."""
