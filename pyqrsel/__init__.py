@@ -24,11 +24,15 @@ _HOMES = {
     "ArrayFit": "quantreg.common.array_fit",
     "CoefficientPath": "quantreg.linear.path",
     "CompositeFit": "quantreg.linear.composite",
+    "NlrqFit": "quantreg.nonlinear.result",
     "QuantilePath": "quantreg.linear.path",
     "RRandom": "r_random.stream",
     "RqFit": "quantreg.linear.result",
     "RqSummaries": "quantreg.reporting.summary_result",
     "RqSummary": "quantreg.reporting.summary_result",
+    "RqssFit": "quantreg.additive.result",
+    "RqssSummaries": "quantreg.additive.summary",
+    "RqssSummary": "quantreg.additive.summary",
     "Selection": "selection.results.base",
     "SlimFit": "selection.slim.result",
     "StepFunction": "quantreg.reporting.step_functions",
@@ -38,8 +42,20 @@ _HOMES = {
     "bandwidth_rq": "quantreg.uncertainty.standard_errors",
     "boot_rq": "quantreg.uncertainty.boot_rq",
     "compare_table": "quantreg.comparing.model_table",
+    "crq": "quantreg.censored.method",
+    "dither": "quantreg.derived.sample",
+    "dynrq": "quantreg.derived.dynamic",
+    "hill": "quantreg.derived.tails",
+    "khmaladze_test": "quantreg.derived.khmaladze",
+    "kuantile": "quantreg.derived.sample",
     "lasso_lambda_hat": "quantreg.common.penalty",
+    "lprq": "quantreg.derived.local",
+    "nlrq": "quantreg.nonlinear.method",
+    "pareto_test": "quantreg.derived.pareto",
+    "pickands": "quantreg.derived.tails",
+    "qrisk": "quantreg.derived.portfolio",
     "ranks": "quantreg.comparing.ranks",
+    "read_migrated": "files.migrated",
     "read_table": "files.read",
     "rearrange": "quantreg.reporting.step_functions",
     "rq": "quantreg.linear.rq",
@@ -62,8 +78,10 @@ _HOMES = {
     "rq_het": "selection.joint.het",
     "rq_path": "quantreg.linear.path",
     "rq_pen": "selection.penalized.method",
+    "rq_process": "quantreg.derived.process",
     "rq_screen": "selection.screening",
     "rq_wfit": "quantreg.linear.rq_fit",
+    "rqss": "quantreg.additive.method",
     "slim": "selection.slim.method",
 }
 
@@ -74,6 +92,7 @@ __all__ = [
     "ConvergenceWarning",
     "ExtrapolationWarning",
     "InputError",
+    "NlrqFit",
     "NonUniqueWarning",
     "QuantilePath",
     "RDifferenceWarning",
@@ -81,6 +100,9 @@ __all__ = [
     "RqFit",
     "RqSummaries",
     "RqSummary",
+    "RqssFit",
+    "RqssSummaries",
+    "RqssSummary",
     "Selection",
     "SelectionWarning",
     "SlimFit",
@@ -92,8 +114,20 @@ __all__ = [
     "bandwidth_rq",
     "boot_rq",
     "compare_table",
+    "crq",
+    "dither",
+    "dynrq",
+    "hill",
+    "khmaladze_test",
+    "kuantile",
     "lasso_lambda_hat",
+    "lprq",
+    "nlrq",
+    "pareto_test",
+    "pickands",
+    "qrisk",
     "ranks",
+    "read_migrated",
     "read_table",
     "rearrange",
     "rq",
@@ -116,21 +150,36 @@ __all__ = [
     "rq_het",
     "rq_path",
     "rq_pen",
+    "rq_process",
     "rq_screen",
     "rq_wfit",
+    "rqss",
     "slim",
 ]
 
 if TYPE_CHECKING:
     from pyqrsel import datasets as datasets
     from pyqrsel import r as r
+    from pyqrsel.files.migrated import read_migrated
     from pyqrsel.files.read import read_table
     from pyqrsel.inference.adaptive_kernel import akj
+    from pyqrsel.quantreg.additive.method import rqss
+    from pyqrsel.quantreg.additive.result import RqssFit
+    from pyqrsel.quantreg.additive.summary import RqssSummaries, RqssSummary
+    from pyqrsel.quantreg.censored.method import crq
     from pyqrsel.quantreg.common.array_fit import ArrayFit
     from pyqrsel.quantreg.common.penalty import augment, lasso_lambda_hat
     from pyqrsel.quantreg.comparing.anova import anova
     from pyqrsel.quantreg.comparing.model_table import compare_table
     from pyqrsel.quantreg.comparing.ranks import ranks
+    from pyqrsel.quantreg.derived.dynamic import dynrq
+    from pyqrsel.quantreg.derived.khmaladze import khmaladze_test
+    from pyqrsel.quantreg.derived.local import lprq
+    from pyqrsel.quantreg.derived.pareto import pareto_test
+    from pyqrsel.quantreg.derived.portfolio import qrisk
+    from pyqrsel.quantreg.derived.process import rq_process
+    from pyqrsel.quantreg.derived.sample import dither, kuantile
+    from pyqrsel.quantreg.derived.tails import hill, pickands
     from pyqrsel.quantreg.linear.composite import CompositeFit, rq_fit_hogg
     from pyqrsel.quantreg.linear.named_fits import (
         rq_fit_conquer,
@@ -147,6 +196,8 @@ if TYPE_CHECKING:
     from pyqrsel.quantreg.linear.result import RqFit
     from pyqrsel.quantreg.linear.rq import rq
     from pyqrsel.quantreg.linear.rq_fit import rq_fit, rq_fit_br, rq_fit_lasso, rq_wfit
+    from pyqrsel.quantreg.nonlinear.method import nlrq
+    from pyqrsel.quantreg.nonlinear.result import NlrqFit
     from pyqrsel.quantreg.reporting.step_functions import StepFunction, rearrange
     from pyqrsel.quantreg.reporting.summary_result import RqSummaries, RqSummary
     from pyqrsel.quantreg.uncertainty.boot_rq import boot_rq

@@ -1,18 +1,26 @@
-"""The steps that fit, path and select share: check, read, compute, write, print."""
+"""The steps that the analyses of a file share: check, read, compute, write, print."""
 
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 import pyqrsel
-from pyqrsel.cli import console, files, fitting, selecting
+from pyqrsel.cli import console, files
 from pyqrsel.cli.options import given
 from pyqrsel.cli.report import Model, Report
 from pyqrsel.core.progress import watched
 
 # Each checks its options at once, and returns the work still to be done on the data.
-_PLANS = {"fit": fitting.plan_fit, "path": fitting.plan_path, "select": selecting.plan}
+_PLANS = {
+    "fit": ("fitting", "plan_fit"),
+    "path": ("fitting", "plan_path"),
+    "select": ("selecting", "plan"),
+    "rqss": ("models.additive", "plan"),
+    "crq": ("models.censored", "plan"),
+    "nlrq": ("models.nonlinear", "plan"),
+}
 
 
 def run(
@@ -27,7 +35,8 @@ def run(
     plot: str | None,
     **reading: Any,
 ) -> None:
-    work = _PLANS[command](given(options), plot is not None)
+    module, plan = _PLANS[command]
+    work = getattr(import_module(f"pyqrsel.cli.{module}"), plan)(given(options), plot is not None)
     table_path = files.checked_target(output, "--output", (".csv", ".json"), file)
     plot_path = files.checked_target(plot, "--plot", (".png", ".pdf", ".svg"), file)
     model = Model(formula, _read(file, given(reading)), weights, subset)

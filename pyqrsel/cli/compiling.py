@@ -42,6 +42,14 @@ def _large_fits() -> None:
     qr.rq("y ~ x + factor(group %% 300)", data=data, subset="group < 6000", method="sfn")
 
 
+def _other_models() -> None:
+    x, y = _sample(1000, 2)
+    qr.rqss("y ~ qss(a) + qss(b, Dorder = 0)", data={"y": y, "a": x[:, 0], "b": x[:, 1]})
+    censored = {"y": y, "x": x[:, 0], "event": x[:, 1] < 1}
+    for method in ("Portnoy", "PengHuang"):
+        qr.crq("Surv(y, event) ~ x", data=censored, method=method)
+
+
 def _inference() -> None:
     fit = qr.rq("stack.loss ~ .", data=qr.datasets.stackloss())
     fit.summary("rank")
@@ -67,7 +75,7 @@ def _selection() -> None:
 
 
 def _calls() -> None:
-    for calls in (_fits, _large_fits, _inference, _draws, _selection):
+    for calls in (_fits, _large_fits, _other_models, _inference, _draws, _selection):
         calls()
 
 

@@ -8,8 +8,16 @@ import pandas as pd
 
 import pyqrsel as qr
 from pyqrsel.cli.console import UsageError
-from pyqrsel.cli.options import given, numbers, refuse
-from pyqrsel.cli.report import Model, Report, Work, in_full, level_table, path_table
+from pyqrsel.cli.options import coverage, given, numbers, refuse
+from pyqrsel.cli.report import (
+    ESTIMATE_COLUMNS,
+    Model,
+    Report,
+    Work,
+    in_full,
+    level_table,
+    path_table,
+)
 from pyqrsel.design import from_formula
 from pyqrsel.quantreg.common.levels import as_range
 from pyqrsel.quantreg.common.options import (
@@ -22,10 +30,6 @@ from pyqrsel.quantreg.linear.result import FitAtLevels
 from pyqrsel.quantreg.reporting.summary_result import RqSummaries, RqSummary
 from pyqrsel.r_random.stream import Seed
 
-_COLUMNS = [
-    "term", "tau", "estimate", "std_error", "statistic", "p_value", "conf_low", "conf_high",
-    "conf_level",
-]  # fmt: skip
 _PENALIZED = ("lasso", "scad")
 _RANDOM = ("boot", "BLB", "extreme", "conquer")
 _KNOWN = get_args(Se)
@@ -51,8 +55,7 @@ def plan_fit(options: dict[str, Any], plotting: bool) -> Work:
         refuse(options, ["conf_level"], "needs --se")
     elif se not in _KNOWN:
         raise UsageError(f"--se must be one of {', '.join(_KNOWN)}, not {se!r}")
-    if not 0.0 < options.get("conf_level", 0.5) < 1.0:
-        raise UsageError("--conf-level must lie between 0 and 1, such as 0.95")
+    coverage(options)
     if se != "boot":
         refuse(options, ["bsmethod"], "needs --se boot")
     if se not in ("boot", "cluster"):
@@ -112,7 +115,7 @@ def _fit(options: dict[str, Any], model: Model) -> Report:
         **given(options, ["cluster"]),
     }
     text = f"{model.formula}\n\n{text}"
-    return Report(text, table.reindex(columns=_COLUMNS), fields, len(fit._design.y), draw)
+    return Report(text, table.reindex(columns=ESTIMATE_COLUMNS), fields, len(fit._design.y), draw)
 
 
 def _summarize(fit: FitAtLevels, options: dict[str, Any], stream: Seed) -> RqSummaries:

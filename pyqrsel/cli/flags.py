@@ -6,11 +6,13 @@ import shlex
 
 _ARGUMENTS = (
     "sheet|name|encoding|sep|decimal|thousands|skip|text|na|"
-    "se|method|select|seed|lambda_|max_size|nlambda|max_iter|folds|timeout|h|variable"
+    "se|method|select|seed|lambda_|max_size|nlambda|max_iter|folds|timeout|h|variable|bmethod"
 )
 _UNMISTAKABLE = (
-    "lambda_|initial_lambda|tau_range|max_size|max_iter|penalty_factor|one_se|n_jobs|na_action"
+    "lambda_|initial_lambda|tau_range|max_size|max_iter|penalty_factor|one_se|n_jobs|na_action|"
+    "maxiter"
 )
+_RENAMED = {"variable": "plot_x", "maxiter": "max_iter"}
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _LITERAL = rf"{_QUOTED}|\[(?:{_QUOTED}|[\d, ])*\]|\d+(?:\.\d+)?|\.\.\."
 # The last two choices skip quoted text, which is the user's own.
@@ -22,7 +24,7 @@ _ADVICE = re.compile(
 
 
 def flag(name: str) -> str:
-    return "--plot-x" if name == "variable" else "--" + name.rstrip("_").replace("_", "-")
+    return "--" + _RENAMED.get(name, name).rstrip("_").replace("_", "-")
 
 
 def as_flags(message: str) -> str:

@@ -18,6 +18,13 @@ def refuse(options: Mapping[str, Any], names: Iterable[str], reason: str) -> Non
         raise UsageError(f"{flag(name)} {reason}")
 
 
+def coverage(options: Mapping[str, Any]) -> float:
+    """`--conf-level`, checked."""
+    if not 0.0 < (level := options.get("conf_level", 0.95)) < 1.0:
+        raise UsageError("--conf-level must lie between 0 and 1, such as 0.95")
+    return float(level)
+
+
 def numbers(text: str, name: str) -> Any:
     """One number, or a list of several."""
     try:

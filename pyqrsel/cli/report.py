@@ -13,6 +13,11 @@ from pyqrsel.design.language.table import Table
 from pyqrsel.quantreg.common.tables import as_text
 from pyqrsel.quantreg.linear.path import CoefficientPath
 
+ESTIMATE_COLUMNS = [
+    "term", "tau", "estimate", "std_error", "statistic", "p_value", "conf_low", "conf_high",
+    "conf_level",
+]  # fmt: skip
+
 
 @dataclass(frozen=True, eq=False)
 class Model:

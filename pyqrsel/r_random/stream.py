@@ -15,6 +15,8 @@ from pyqrsel.design.arrays import as_floats, as_vector
 from pyqrsel.r_random import kernels
 
 _BLOCK = 2**15
+#: The Mersenne Twister, with normals by inversion and sampling by rejection.
+_DEFAULT_KIND = 10403
 
 
 class RRandom:
@@ -38,6 +40,19 @@ class RRandom:
             words.append(word)
         key = np.array(words[51:], np.uint32)
         self._bits.state = {"bit_generator": "MT19937", "state": {"key": key, "pos": 624}}
+
+    @classmethod
+    def from_state(cls, state: ArrayLike) -> "RRandom":
+        """The stream that goes on from the 626 numbers of R's `.Random.seed`."""
+        words = np.nan_to_num(as_floats(state, "state"), nan=-(2**31))  # R shows that word as NA
+        if words.shape != (626,) or words[0] != _DEFAULT_KIND or not 0 <= words[1] <= 624:
+            raise InputError("state must be a .Random.seed of R's default RNGkind, as of R 3.6")
+        stream, key = cls(), (words[2:].astype(np.int64) % 2**32).astype(np.uint32)
+        stream._bits.state = {
+            "bit_generator": "MT19937",
+            "state": {"key": key, "pos": int(words[1])},
+        }
+        return stream
 
     def runif(self, n: int, min: ArrayLike = 0.0, max: ArrayLike = 1.0) -> Floats:
         """`n` uniforms. Each parameter, here and below, is a number or `n` numbers."""
@@ -161,8 +176,19 @@ class RRandom:
 Seed: TypeAlias = int | RRandom | None
 
 
+class SavedState(RRandom):
+    """As a `seed` it starts from the same place each time, as a number does."""
+
+    def __init__(self, words: Floats) -> None:
+        vars(self).update(vars(RRandom.from_state(words)), words=words)
+
+    words: Floats
+
+
 def as_stream(seed: Seed) -> RRandom:
-    """A stream given as `seed` goes on from where it stands."""
+    """A stream given as `seed` goes on from where it stands, unless it is a `SavedState`."""
+    if isinstance(seed, SavedState):
+        return RRandom.from_state(seed.words)
     return seed if isinstance(seed, RRandom) else RRandom(seed)
 
 

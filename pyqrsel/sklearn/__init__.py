@@ -16,6 +16,7 @@ except ImportError as error:
         'pyqrsel.sklearn needs scikit-learn 1.6 or later: pip install "scikit-learn>=1.6"'
     ) from error
 
+from pyqrsel.sklearn.additive import RqssRegressor
 from pyqrsel.sklearn.regressor import RqRegressor
 from pyqrsel.sklearn.scoring import pinball_scorer
 from pyqrsel.sklearn.selectors import RqDantzig, RqFused, RqGlobal, RqHet, RqPen, RqScreen, Slim
@@ -28,6 +29,7 @@ __all__ = [
     "RqPen",
     "RqRegressor",
     "RqScreen",
+    "RqssRegressor",
     "Slim",
     "pinball_scorer",
 ]

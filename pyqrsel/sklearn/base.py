@@ -111,8 +111,11 @@ class _QuantileRegressor(RegressorMixin, _Estimator):
             raise InputError(
                 f"tau = {levels[absent][0]:g} was not fitted; the levels are {fitted.tolist()}"
             )
-        quantiles = np.asarray(self.result_.predict(rows)).reshape(len(rows), -1)
+        quantiles = np.asarray(self._at_every_level(rows)).reshape(len(rows), -1)
         return quantiles[:, distances.argmin(axis=1)]
+
+    def _at_every_level(self, rows: Floats) -> Any:
+        return self.result_.predict(rows)
 
     def _main_level(self) -> tuple[float, pd.Series]:
         """The fitted level nearest the median, the lower of two, and its coefficients."""

@@ -24,7 +24,6 @@ from collections.abc import Iterator
 from typing import IO, Any, NoReturn
 
 GREETING = b"pyqrsel worker\n"
-R_FILES = ("values.R", "serve.R", "calls.R", "routines.R", "describe.R", "capture.R")
 
 
 def take_channel() -> tuple[IO[bytes], IO[bytes]]:
@@ -155,10 +154,9 @@ def main(scratch: str) -> None:
     try:
         r = start_r()
         bridge = r.baseenv["new.env"](parent=r.baseenv["getNamespace"]("stats"))
-        for name in R_FILES:
-            r.baseenv["sys.source"](
-                os.path.join(os.path.dirname(__file__), "scripts", name), bridge
-            )
+        scripts = os.path.join(os.path.dirname(__file__), "scripts")
+        for name in sorted(name for name in os.listdir(scripts) if name.endswith(".R")):
+            r.baseenv["sys.source"](os.path.join(scripts, name), bridge)
     except Exception as error:
         reply((what_is_missing(), f"{type(error).__name__}: {error}"))
         return

@@ -11,12 +11,16 @@ import numpy as np
 
 from pyqrsel.core.errors import InputError
 from pyqrsel.core.progress import watched
+from pyqrsel.quantreg.additive.result import RqssFit
+from pyqrsel.quantreg.censored.base import CensoredFit
 from pyqrsel.quantreg.linear.dispatch import own_arguments
+from pyqrsel.quantreg.nonlinear.result import NlrqFit
 from pyqrsel.r.bridge.session import Session
 from pyqrsel.r.judging.answers import answer
 from pyqrsel.r.judging.judge import judge
+from pyqrsel.r.judging.models import additive, censored, nonlinear
 from pyqrsel.r.judging.penalized import compare_with_rqpen
-from pyqrsel.r.judging.result import Comparison, Outcome
+from pyqrsel.r.judging.result import Comparison, worst
 from pyqrsel.selection.penalized.result import PenalizedSelection
 
 if TYPE_CHECKING:
@@ -27,11 +31,19 @@ if TYPE_CHECKING:
 
 # The dual path has more than n² entries, so it is compared only up to this n.
 _LARGEST_DUAL_PATH = 1000
+_MODELS: dict[type, Any] = {RqssFit: additive, CensoredFit: censored, NlrqFit: nonlinear}
 
 
 @watched
 def compare(
-    fit: RqFit | ArrayFit | CompositeFit | QuantilePath | PenalizedSelection,
+    fit: RqFit
+    | ArrayFit
+    | CompositeFit
+    | QuantilePath
+    | PenalizedSelection
+    | RqssFit
+    | CensoredFit
+    | NlrqFit,
     session: Session | None = None,
 ) -> Comparison:
     """Run the same call in R, and report whether the answers agree.
@@ -45,11 +57,12 @@ def compare(
     Parameters
     ----------
     fit
-        A result of `rq`, `rq_fit`, `rq_wfit`, `rq_path`, an `rq_fit_<method>` or `rq_pen`.
+        A result of `rq`, `rq_fit`, `rq_wfit`, `rq_path`, an `rq_fit_<method>`, `rq_pen`, `rqss`,
+        `crq` or `nlrq`.
     session
         The R to use. Without one, R is started for this call, which takes a second or two.
     """
-    if not (hasattr(fit, "_problem") or isinstance(fit, PenalizedSelection)):
+    if not (hasattr(fit, "_problem") or isinstance(fit, (PenalizedSelection, *_MODELS))):
         raise InputError(
             f"compare takes a pyqrsel fit or path, or a result of rq_pen, not {type(fit).__name__}."
         )
@@ -62,10 +75,12 @@ def compare(
     if getattr(fit, "method", None) == "scad":
         raise InputError("R's method='scad' is not SCAD, so there is nothing to compare with.")
     source = f"live {describe_versions(session.versions('quantreg'))}"
+    if isinstance(fit, RqssFit | CensoredFit | NlrqFit):
+        module = next(module for kind, module in _MODELS.items() if isinstance(fit, kind))
+        return replace(module.compare_fit(fit, session), source=source)
     dsol = len(fit._problem.y) <= _LARGEST_DUAL_PATH
     comparisons = [judge(part, answer(session, *_call_behind(part), dsol)) for part in _parts(fit)]
-    worst = max(comparisons, key=lambda comparison: list(Outcome).index(comparison.outcome))
-    return replace(worst, source=source)
+    return replace(worst(comparisons), source=source)
 
 
 def describe_versions(versions: Mapping[str, str]) -> str:

@@ -1,6 +1,7 @@
 """The verdict on one fit, with the measurements behind it."""
 
 import enum
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 
@@ -54,3 +55,8 @@ class Comparison:
     def __repr__(self) -> str:
         heading = f"Compared with {self.source}: {self.outcome}"
         return "\n  ".join([heading, *map(str, self.checks), *self.notes])
+
+
+def worst(comparisons: Iterable[Comparison]) -> Comparison:
+    """The first of those whose outcome is furthest from equal."""
+    return max(comparisons, key=lambda comparison: list(Outcome).index(comparison.outcome))

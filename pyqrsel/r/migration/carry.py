@@ -13,13 +13,14 @@ import pyqrsel
 from pyqrsel.core.errors import InputError, unheard
 from pyqrsel.core.types import Floats
 from pyqrsel.design import from_formula
+from pyqrsel.r.migration.code import our_names
 
 Record = Mapping[str, Any]
 
 _INTERVAL_OPTIONS = ("ci", "alpha", "iid", "interp", "tcrit")
 _LONGEST_LITERAL = 9
 _DESIGN_TOLERANCE = 1e-10
-_POSITIONAL = ("formula", "x", "y")
+POSITIONAL = ("formula", "x", "y")
 _RESERVED = ("qr", "tau", "subset", "weights", "contrasts", "R", "r", "lambda_")
 
 
@@ -47,15 +48,18 @@ class Translation:
     @property
     def line(self) -> str:
         parts = [
-            ("" if name in _POSITIONAL else f"{name}=")
+            ("" if name in POSITIONAL else f"{name}=")
             + (_literal(name, value) or self.names.get(name, name))
             for name, value in self.arguments.items()
         ]
         return f"qr.{self.function}({', '.join(parts)})"
 
 
-def translate(record: Record) -> Translation:
-    """A formula call if one gives R's design, and otherwise a call on R's model matrix."""
+def translate(record: Record, on_frame: bool = False) -> Translation:
+    """A formula call if one gives R's design, and otherwise a call on R's model matrix.
+
+    With `on_frame`, a formula on R's model frame is tried in between.
+    """
     tau, (method, notes) = _tau(record), _method(record)
     reason = "its variables do not make a table"
     for model in _models(record):
@@ -65,6 +69,15 @@ def translate(record: Record) -> Translation:
                 notes += ("The formula is rewritten, so the coefficients' names may not be R's.",)
             return Translation("rq", arguments, notes, {"data": _data_name(record)})
     rows = record["rows"]
+    if on_frame and rows["frame"]:
+        model = {"formula": record["frame_formula"], "data": as_table(rows["frame"])}
+        model |= {"weights": rows["weights"], "contrasts": record["contrasts"]}
+        model = {name: value for name, value in model.items() if value is not None}
+        if _why_not(model, {**record, "model": {"renamed": True}}) == "":
+            notes += (f"R computed its terms, because the formula did not carry over: {reason}",)
+            return Translation(
+                "rq", {"formula": model["formula"], "tau": tau} | model | method, notes
+            )
     y = rows["y"] if rows["offset"] is None else rows["y"] - rows["offset"]
     arguments = {"x": pd.DataFrame(rows["x"], columns=rows["names"]), "y": y, "tau": tau}
     notes += (f"Fitted on R's model matrix, because the formula did not carry over: {reason}",)
@@ -94,13 +107,11 @@ def _method(record: Record) -> tuple[dict[str, Any], tuple[str, ...]]:
             notes = ('The intervals of ci = TRUE come from fit.summary(se="rank").',)
         options = {name: value for name, value in options.items() if name not in _INTERVAL_OPTIONS}
     ours = {
-        name.replace(".", "_") + "_" * keyword.iskeyword(name): (
-            value.to_numpy() if isinstance(value, pd.Series | pd.DataFrame) else value
-        )
+        name: value.to_numpy() if isinstance(value, pd.Series | pd.DataFrame) else value
         for name, value in options.items()
         if name != "control"  # It sizes the work space of R's sparse solver.
     }
-    return ({} if method == "br" else {"method": method}) | ours, notes
+    return ({} if method == "br" else {"method": method}) | our_names(ours), notes
 
 
 def _models(record: Record) -> Iterator[dict[str, Any]]:
@@ -112,8 +123,8 @@ def _models(record: Record) -> Iterator[dict[str, Any]]:
         "na_action": "exclude" if record["exclude"] else "fail" if record["fail"] else None,
         "contrasts": record["contrasts"],
     }
-    data = _table(rows["variables"])
-    for subset in _forms(text.get("subset"), _positions(rows["positions"])):
+    data = as_table(rows["variables"])
+    for subset in _forms(text.get("subset"), positions(rows["positions"])):
         for weights in _forms(text.get("weights"), rows["all_weights"]):
             model = {"formula": text["formula"], "data": data, "subset": subset, "weights": weights}
             yield {name: value for name, value in (model | shared).items() if value is not None}
@@ -123,17 +134,17 @@ def _forms(code: str | None, values: Any) -> list[Any]:
     return [values] if code is None else [code, values]
 
 
-def _positions(from_one: Any) -> Any:
+def positions(from_one: Any) -> Any:
     return None if from_one is None else from_one.astype(np.int64) - 1
 
 
-def _table(variables: Mapping[str, Any]) -> Any:
-    columns = {name: _column(value) for name, value in variables.items()}
+def as_table(variables: Mapping[str, Any]) -> Any:
+    columns = {name: as_column(value) for name, value in variables.items()}
     flat = all(getattr(column, "ndim", None) == 1 for column in columns.values())
     return pd.DataFrame(columns) if flat else columns
 
 
-def _column(value: Any) -> Any:
+def as_column(value: Any) -> Any:
     """Dates, times and durations come as their numbers. One that pandas cannot hold stays so."""
     if not isinstance(value, dict):
         return value

@@ -1,24 +1,32 @@
-"""Run an R script, and carry each of its `rq` calls over to pyqrsel."""
+"""Run an R script, and carry its calls over to pyqrsel."""
 
 import os
 import tempfile
-import warnings
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
-from pyqrsel.core.errors import InputError, NonUniqueWarning, RDifferenceWarning, SolverError
+from pyqrsel.core.errors import InputError
 from pyqrsel.core.progress import watched
-from pyqrsel.r.bridge.errors import BridgeError, RCrashError, RTimeoutError, RUnavailableError
+from pyqrsel.r.bridge.errors import RCrashError, RTimeoutError
 from pyqrsel.r.bridge.session import Session
-from pyqrsel.r.judging.result import Comparison, Outcome
-from pyqrsel.r.migration.carry import Record, Translation, translate
-from pyqrsel.r.migration.recheck import recheck
+from pyqrsel.r.migration.carry import Record, translate
+from pyqrsel.r.migration.replay import Step, replay
 from pyqrsel.r.migration.result import MigratedCall, Migration
+from pyqrsel.r.migration.writing.body import Body
+from pyqrsel.r.migration.writing.outline import outline
+from pyqrsel.r.migration.writing.script import script_text
+
+#: Records of what the script printed and named, which are not calls.
+_ASIDES = ("print", "statement")
 
 
 @watched
-def migrate(script: str | os.PathLike[str], *, timeout: float | None = 600) -> Migration:
-    """Run an R script, fit each of its `rq` calls again here, and compare the answers.
+def migrate(
+    script: str | os.PathLike[str], *, timeout: float | None = 600, arguments: Sequence[str] = ()
+) -> Migration:
+    """Run an R script, repeat each of its calls to quantreg, rqPen and flare here, and compare.
 
     **The script is executed**, as by Rscript in the current directory, and writes any files that
     it is written to write. Plots that it does not save are discarded.
@@ -26,67 +34,83 @@ def migrate(script: str | os.PathLike[str], *, timeout: float | None = 600) -> M
     Parameters
     ----------
     script
-        The path of the R file.
+        The path of the R file. The code of an `.Rmd` or `.qmd` file runs in that file's folder.
     timeout
         Seconds that the script may take, or None for no limit.
+    arguments
+        What the script gets from `commandArgs(trailingOnly = TRUE)`.
 
     Returns
     -------
     Migration
-        Printing it gives the report. If the script fails, it has R's error and the calls so far.
+        Printing it gives the report, and `write` gives the Python script. If the R script fails,
+        it has R's error and the calls so far.
     """
     path = Path(script).resolve()
     if not path.is_file():
         raise InputError(f"There is no file {script}.")
+    if isinstance(arguments, str) or not all(isinstance(item, str) for item in arguments):
+        raise InputError(f"arguments must be a list of strings, not {arguments!r}")
     with tempfile.TemporaryDirectory(prefix="pyqrsel-migrate-") as directory:
-        journal = Path(directory)
-        error = _run(path, journal, timeout)
-        files = sorted(journal.glob("*.call"))
+        error = _run(path, Path(directory), timeout, list(arguments))
         # The script may have changed anything in its R, so another one does the checking.
         with Session(timeout=None if timeout is None else max(timeout, 600)) as session:
-            calls = [_carry(session._helper("read_call", file=file), session) for file in files]
-        others = journal / "others"
-        used = Counter(others.read_text().split() if others.exists() else ())
-    return Migration(os.fspath(script), tuple(calls), dict(used), error)
+            records = _read(Path(directory), session)
+            steps = replay([own for own in records if own["name"] not in _ASIDES], session)
+    written = Body(outline(steps, [own for own in records if own["name"] in _ASIDES]))
+    source = script_text(written, path.name, error)
+    fits = [step for step in steps if step.record["name"] == "rq" and "stored" not in step.record]
+    others = [step.record for step in steps if step.record["package"] == "quantreg"]
+    return Migration(
+        os.fspath(script),
+        tuple(map(_standing_alone, fits)),
+        dict(Counter(record["name"] for record in others if record["name"] != "rq")),
+        error,
+        tuple(_public(step, written.python.get(step.id)) for step in steps),
+        source,
+        written.store.values,
+        tuple(written.own_code),
+    )
 
 
-def _run(path: Path, journal: Path, timeout: float | None) -> str | None:
+def _run(path: Path, journal: Path, timeout: float | None, arguments: list[str]) -> str | None:
     """Why the script did not finish, if it did not."""
     with Session(timeout=timeout) as session:
         try:
-            return session._helper("run_script", path=path, journal=journal)
+            return session._helper("run_script", path=path, journal=journal, arguments=arguments)
         except RTimeoutError:
             return f"R was stopped after {timeout:g} seconds. To allow more, raise the timeout."
         except RCrashError as error:
             return str(error)
 
 
-def _carry(record: Record, session: Session) -> MigratedCall:
-    where = (record["line"], record["code"])
-    if "problem" in record:
-        return MigratedCall(*where, notes=(f"R could not describe it: {record['problem']}",))
-    with warnings.catch_warnings(record=True) as raised:
-        warnings.simplefilter("always")
-        try:
-            translation = translate(record)
-            comparison = _fit_and_check(translation, record, session)
-        except InputError as error:
-            return MigratedCall(*where, notes=(str(error),))
-    # The comparison of a listed defect already says what its warning would.
-    told = RDifferenceWarning if comparison.outcome is Outcome.R_DEFECT else None
-    remarks = (
-        "The optimum is not unique." if item.category is NonUniqueWarning else str(item.message)
-        for item in raised
-        if item.category.__module__.startswith("pyqrsel") and item.category is not told
+def _read(journal: Path, session: Session) -> list[Record]:
+    """Fits to the same data share one copy of it."""
+    records, rows = [], dict[str, Any]()
+    for file in sorted(journal.glob("*.call")):
+        records.append(record := session._helper("readRDS", file=file))
+        if (name := record.get("rows")) is not None:
+            record["rows"] = rows[name] = rows.get(name) or session._helper("readRDS", file=name)
+    return records
+
+
+def _public(step: Step, python: str | None) -> MigratedCall:
+    record = step.record
+    notes = (f"It was called inside {record['via']}.",) if record.get("via") else ()
+    code = record["text"] if notes or record["package"] == "graphics" else record["code"]
+    where = {"function": record["name"], "line": record["line"], "code": code}
+    return MigratedCall(
+        **where, python=python, comparison=step.comparison, notes=notes + step.notes
     )
-    notes = tuple(dict.fromkeys((*translation.notes, *remarks)))
-    return MigratedCall(*where, translation.line, translation.inputs, comparison, notes)
 
 
-def _fit_and_check(translation: Translation, record: Record, session: Session) -> Comparison:
-    try:
-        return recheck(translation.run(), record, session)
-    except RUnavailableError:
-        raise
-    except (SolverError, BridgeError) as error:
-        return Comparison(Outcome.FAILED, notes=(f"{type(error).__name__}: {error}",))
+def _standing_alone(step: Step) -> MigratedCall:
+    """An `rq` call as a line that needs nothing but its own inputs."""
+    where = step.record["line"], step.record.get("call", step.record["code"])
+    if step.code is None:
+        return MigratedCall(*where, comparison=step.comparison, notes=step.notes)
+    found = translate(step.record)
+    notes = dict.fromkeys(
+        (*found.notes, *(n for n in step.notes if not n.startswith("R computed")))
+    )
+    return MigratedCall(*where, found.line, found.inputs, step.comparison, tuple(notes))

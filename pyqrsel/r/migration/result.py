@@ -1,27 +1,43 @@
-"""The report of `migrate`."""
+"""The result of `migrate`: its report, and the script that it writes."""
 
+import json
+import math
+import os
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
+from pyqrsel.files.migrated import as_json
 from pyqrsel.r.judging.result import Comparison, Outcome
-from pyqrsel.r.migration.twins import python_twin
+from pyqrsel.r.migration.writing.folder import FILES, check_folder, write_folder
 
-_NOT_CARRIED = "not carried over"
+_NOT_CHECKED, _NOT_CARRIED = "not checked", "not carried over"
+#: Each status, with its key in `counts` and its words in the report.
+_STATUSES = {
+    Outcome.EQUAL: ("equal", "equal"),
+    Outcome.DIFFERENT_VERTICES: ("other_optimum", "at another optimum"),
+    Outcome.R_DEFECT: ("r_defect", "different by a listed R defect"),
+    Outcome.FAILED: ("failed", "failed"),
+    _NOT_CHECKED: ("not_checked", _NOT_CHECKED),
+    _NOT_CARRIED: ("not_carried_over", _NOT_CARRIED),
+}
 _MOST_SHOWN = 3
-_MOST_COLUMNS = 8
+_OWN_CODE = """\
+Your own R code printed something that it made of results, at these lines: {}.
+That code is not translated. The script prints the results themselves."""
+_NOTHING = """\
+NO CALLS WERE FOUND. The script ran no function of quantreg, rqPen or flare, so nothing was checked.
+If it only defines functions, add a call of them. If it reads commandArgs, give its arguments."""
 
 
 @dataclass(frozen=True, eq=False)
 class MigratedCall:
-    """One run of an `rq` call, at `line` of the script, whose R text is `code`.
+    """One run of a call of R's `function`, at `line` of the script, whose R text is `code`.
 
-    `python` is the equivalent line; with `import pyqrsel as qr`, it runs on the variables in
-    `inputs`. It and `comparison` are None if the call could not be carried over; `notes` says why.
+    `python` is the equivalent expression, or None if the call could not be carried over; `notes`
+    says why. `comparison` is None if it was not checked.
     """
 
     line: int
@@ -30,65 +46,137 @@ class MigratedCall:
     inputs: Mapping[str, Any] = field(default_factory=dict, repr=False)
     comparison: Comparison | None = None
     notes: tuple[str, ...] = ()
+    function: str = "rq"
+
+    @property
+    def status(self) -> str:
+        """The key of `Migration.counts` under which it is counted."""
+        return _STATUSES[_outcome(self)][0]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Migration:
     """The result of `migrate`. Printing it gives the report.
 
-    `other_calls` counts the script's calls of quantreg's other functions, by name. `error` is why
-    the script did not finish, or None.
+    Attributes
+    ----------
+    script
+        The path of the R script.
+    steps
+        Every call, in order. Its `python` is in the variables of the script that `write` writes.
+    calls
+        The `rq` calls alone. With `import pyqrsel as qr`, each `python` runs on its own `inputs`.
+    other_calls
+        How often each of quantreg's other functions was called.
+    error
+        Why the script did not finish, or None.
     """
 
     script: str
     calls: tuple[MigratedCall, ...]
     other_calls: Mapping[str, int]
     error: str | None
+    steps: tuple[MigratedCall, ...]
+    _source: str
+    _data: Mapping[str, Any]
+    _own_code: tuple[int, ...]
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """The number of steps with each status, from `equal` to `not_carried_over`."""
+        found = Counter(step.status for step in self.steps)
+        return {key: found[key] for key, _ in _STATUSES.values()}
 
     @property
     def ok(self) -> bool:
-        """False if the script failed or a fit disagrees with R's."""
-        return self.error is None and all(_outcome(call) != Outcome.FAILED for call in self.calls)
+        """False if the script failed, or a result disagrees with R's."""
+        return self.error is None and not self.counts["failed"]
+
+    @property
+    def complete(self) -> bool:
+        """Whether it is `ok`, there were calls, and all were carried over and checked."""
+        return self.ok and bool(self.steps) and all(step.comparison for step in self.steps)
 
     def __bool__(self) -> bool:
         return self.ok
 
+    def write(self, folder: str | os.PathLike[str], *, force: bool = False) -> Path:
+        """Write `analysis.py` and its `data.json` to the folder, and return the script's path.
+
+        Files of those names are replaced only with `force`.
+        """
+        path = check_folder(folder, force)
+        write_folder(path, dict(zip(FILES, (self._source, as_json(self._data)), strict=True)))
+        return path / FILES[0]
+
+    def to_json(self) -> str:
+        """The report for programs, as `--report` writes it."""
+        heading = {"format": "pyqrsel-migration", "version": 1, "script": self.script}
+        state = {
+            "error": self.error,
+            "ok": self.ok,
+            "complete": self.complete,
+            "counts": self.counts,
+        }
+        steps = [_as_fields(step) for step in self.steps]
+        return json.dumps({**heading, **state, "steps": steps}, indent=2, allow_nan=False) + "\n"
+
     def __repr__(self) -> str:
-        groups: dict[tuple[int, str], list[MigratedCall]] = {}
-        for call in self.calls:
-            groups.setdefault((call.line, call.code), []).append(call)
-        blocks = ["\n".join(_describe_group(group)) for group in groups.values()]
-        if any(call.python for call in self.calls):
-            blocks.insert(0, "import pyqrsel as qr")
-        blocks += _describe_others(self.other_calls)
+        groups: dict[tuple[int, str, str], list[MigratedCall]] = {}
+        for step in self.steps:
+            groups.setdefault((step.line, step.code, step.function), []).append(step)
+        blocks = ["\n".join(_describe_group(group)) for group in groups.values()] or [_NOTHING]
+        if self._own_code:
+            blocks.append(_OWN_CODE.format(", ".join(map(str, self._own_code))))
         if self.error is not None:
             blocks.append(f"The script did not finish. {self.error}")
-        count = f"{len(self.calls)} rq call{'s' * (len(self.calls) != 1)}"
-        tally = f" ({_tally(self.calls)})" if self.calls else ""
-        return "\n\n".join([*blocks, f"{self.script}: {count}{tally}."])
+        counts = self.counts
+        shown = [
+            f"{counts[key]} {words}"
+            for key, words in _STATUSES.values()
+            if counts[key] or key not in ("other_optimum", "failed")
+        ]
+        total = f"{len(self.steps)} call{'s' * (len(self.steps) != 1)}"
+        return "\n\n".join([*blocks, f"{self.script}: {total}: {', '.join(shown)}."])
 
 
 def _outcome(call: MigratedCall) -> str:
-    return _NOT_CARRIED if call.comparison is None else call.comparison.outcome
+    if call.comparison is not None:
+        return call.comparison.outcome
+    return _NOT_CARRIED if call.python is None else _NOT_CHECKED
 
 
-def _tally(calls: Sequence[MigratedCall]) -> str:
-    counts = Counter(map(_outcome, calls))
-    return ", ".join(f"{counts[kind]} {kind}" for kind in (*Outcome, _NOT_CARRIED) if counts[kind])
+def _as_fields(call: MigratedCall) -> dict[str, Any]:
+    checks = [
+        {
+            "quantity": check.quantity,
+            "difference": float(check.difference) if math.isfinite(check.difference) else None,
+            "tolerance": check.tolerance,
+        }
+        for check in (call.comparison.checks if call.comparison is not None else ())
+    ]
+    names = ("line", "function", "code", "python", "status")
+    notes = [*(call.comparison.notes if call.comparison is not None else ()), *call.notes]
+    return {name: getattr(call, name) for name in names} | {"checks": checks, "notes": notes}
 
 
 def _describe_group(calls: Sequence[MigratedCall]) -> Iterator[str]:
-    first = calls[0]
+    first, counts = calls[0], Counter(map(_outcome, calls))
     yield f"Line {first.line}: {first.code}"
     failed = [call for call in calls if _outcome(call) == Outcome.FAILED]
     lines = list(dict.fromkeys(call.python for call in (*failed, *calls) if call.python))
     yield from (f"    {line}" for line in lines[:_MOST_SHOWN])
     if len(lines) > _MOST_SHOWN:
         yield f"    # and {len(lines) - _MOST_SHOWN} more like these"
-    yield from (f"    # {name}: {_describe_input(value)}" for name, value in first.inputs.items())
-    yield f"  {_outcome(first)}" if len(calls) == 1 else f"  {len(calls)} calls: {_tally(calls)}"
+    tally = ", ".join(f"{counts[kind]} {_STATUSES[kind][1]}" for kind in _STATUSES if counts[kind])
+    status = "drawn" if _is_drawn(first) else _STATUSES[_outcome(first)][1]
+    yield f"  {status}" if len(calls) == 1 or _is_drawn(first) else f"  {len(calls)} calls: {tally}"
     notes = list(dict.fromkeys(note for call in (*failed, *calls) for note in _notes(call)))
     yield from (f"  {note}" for note in notes[: 3 * _MOST_SHOWN])
+
+
+def _is_drawn(call: MigratedCall) -> bool:
+    return call.comparison is not None and any("was drawn" in n for n in call.comparison.notes)
 
 
 def _notes(call: MigratedCall) -> Iterator[str]:
@@ -97,28 +185,5 @@ def _notes(call: MigratedCall) -> Iterator[str]:
             yield from (str(check) for check in comparison.checks if not check.passed)
         yield from comparison.notes
     elif comparison is not None:
-        yield from (note for note in comparison.notes if note.startswith("R simulated"))
+        yield from (n for n in comparison.notes if n.startswith(("R simulated", "The chosen")))
     yield from call.notes
-
-
-def _describe_input(value: Any) -> str:
-    if not isinstance(value, pd.DataFrame | dict):
-        return f"{' by '.join(map(str, np.shape(value)))} values from R"
-    names = [
-        f"{name} ({' by '.join(map(str, item.shape))})" if np.ndim(item) > 1 else str(name)
-        for name, item in value.items()
-    ]
-    more = f" and {len(names) - _MOST_COLUMNS} more" if len(names) > _MOST_COLUMNS else ""
-    kind = "a dict" if isinstance(value, dict) else f"a DataFrame of {len(value)} rows"
-    return f"{kind} with {', '.join(names[:_MOST_COLUMNS])}{more}"
-
-
-def _describe_others(counts: Mapping[str, int]) -> Iterator[str]:
-    def counted(name: str) -> str:
-        return name if counts[name] == 1 else f"{name} ({counts[name]} calls)"
-
-    twins = {name: python_twin(name) for name in sorted(counts)}
-    if available := [f"  {counted(name)}: {twin}" for name, twin in twins.items() if twin]:
-        yield "\n".join(["Available in Python, but not checked here:", *available])
-    if missing := [counted(name) for name, twin in twins.items() if not twin]:
-        yield f"Not available in pyqrsel, so not carried over: {', '.join(missing)}"

@@ -19,6 +19,23 @@ _RENAMED = {
     **dict.fromkeys(("table.rq", "latex.table"), "qr.compare_table()"),
     "latex": "qr.compare_table().to_latex()",
     "rqs.fit": "qr.rq_fit(), for each response",
+    "qss": "qr.rqss()",
+    "Curv": "qr.crq()",
+    **{
+        f"crq.fit.{short}": f'qr.crq(method="{name}")'
+        for short, name in (("pen", "PengHuang"), ("por", "Portnoy"), ("pow", "Powell"))
+    },
+    "boot.crq": "qr.crq().summary().draws",
+    "nlrq.control": "qr.nlrq(control={...})",
+    **{f"{name}.dynrq": "fit.residuals.index" for name in ("start", "end", "time", "index")},
+    "tidy.nlrq": "fit.tidy()",
+    "glance.nlrq": "fit.glance()",
+    **dict.fromkeys(("kselect", "q489"), "qr.kuantile()"),
+    "KhmaladzeTest": "qr.khmaladze_test()",
+    "rqProcess": "qr.rq_process()",
+    "ParetoTest": "qr.pareto_test()",
+    **dict.fromkeys(("Hill", "Hill.fit"), "qr.hill()"),
+    **dict.fromkeys(("Pickands", "Pickands.fit"), "qr.pickands()"),
     "rq.test.rank": 'qr.anova(test="rank")',
     "rq.test.anowar": 'qr.anova(test="anowar")',
     **{

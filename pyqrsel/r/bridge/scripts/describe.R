@@ -5,7 +5,7 @@ as_text <- function(code) {
 }
 
 # `given` has the values of rq's arguments, and `options` those of the method's.
-describe_fit <- function(fit, given, options) {
+describe_fit <- function(fit, given, options, frame_too = FALSE) {
   frame <- fit$model
   x <- model.matrix(fit$terms, frame, given$contrasts)
   is_path <- inherits(fit, "rq.process")
@@ -22,6 +22,7 @@ describe_fit <- function(fit, given, options) {
     fail = identical(given$na.action, na.fail) || identical(given$na.action, "na.fail"),
     arguments = lapply(as.list(fit$call)[-1], function(code) if (is.language(code)) as_text(code)),
     model = model$text,
+    frame_formula = if (frame_too) frame_formula(fit$terms),
     sol = if (is_path) unname(fit$sol),
     levels = if (!is_path) I(as.double(fit$tau)),
     coefficients = if (!is_path) matrix(as.double(fit$coefficients), ncol(x)),
@@ -32,10 +33,34 @@ describe_fit <- function(fit, given, options) {
       weights = as_column(model.weights(frame)),
       offset = as_column(model.offset(frame)),
       variables = model$variables,
+      frame = if (frame_too) tryCatch(frame_variables(frame), error = function(error) NULL),
       all_weights = as_column(given$weights),
       positions = model$positions
     )
   )
+}
+
+# The model frame as data, for a formula with functions that only R has. Each becomes a column.
+frame_variables <- function(frame) {
+  variables <- as.list(attr(attr(frame, "terms"), "variables"))[-1]
+  setNames(lapply(frame[seq_along(variables)], plain_variable), vapply(variables, frame_name, ""))
+}
+
+frame_name <- function(code) {
+  if (is.name(code)) return(as.character(code))
+  gsub("^_+|_+$", "", gsub("[^[:alnum:].]+", "_", as_text(code)))
+}
+
+frame_formula <- function(terms) {
+  variables <- as.list(attr(terms, "variables"))[-1]
+  rename <- function(code) {
+    if (any(vapply(variables, identical, NA, code))) {
+      name <- as.name(frame_name(code))
+      return(if (is_call_to(code, "offset")) call("offset", name) else name)
+    }
+    if (is.call(code)) as.call(c(code[[1]], lapply(as.list(code)[-1], rename))) else code
+  }
+  as_text(rename(as.call(as.list(formula(terms)))))
 }
 
 as_column <- function(values) if (!is.null(values)) I(as.double(values))
@@ -105,12 +130,21 @@ localize <- function(code, value_of, n, found) {
     value <- value_of(code)
     if (rows_in(value) == n) return(as.name(add_variable(code, value, found)))
     is_constant <- as_text(code) %in% c("pi", "T", "F") && identical(value, eval(code, baseenv()))
-    return(if (rows_in(value) %in% 1:100 && !is_constant && !is.object(value)) value else code)
+    is_points <- identical(names(value), c("x", "y")) && !is.object(value) && is.list(value)
+    if (is_points) return(as.call(c(quote(list), value)))
+    return(if (rows_in(value) %in% 1:100 && !is_constant && !is.object(value)) as_code(value) else code)
   }
-  if (!is.call(code)) return(code)
+  if (!is.call(code)) return(as_code(code))
+  if (is_call_to(code, "[")) {
+    value <- value_of(code)
+    if (rows_in(value) == 1 && n > 1 && !is.object(value)) return(as_code(as.vector(value)))
+  }
   if (is_call_to(code[[1]], c("::", ":::"))) code[[1]] <- code[[1]][[3]]
   as.call(c(code[[1]], lapply(as.list(code)[-1], localize, value_of, n, found)))
 }
+
+# R would write the square of the value -2 as -2^2.
+as_code <- function(value) if (is.numeric(value) && length(value) == 1 && isTRUE(value < 0)) call("(", value) else value
 
 add_variable <- function(code, value, found) {
   is_named <- is_call_to(code, "$") || (is.call(code) && is.character(code[[3]]))
@@ -140,7 +174,10 @@ plain_variable <- function(value) {
 # A saved fit has its model frame, but of its arguments only the code. That is not run, beyond the
 # functions that write out a constant.
 describe_saved <- function(path) {
-  fit <- readRDS(path)
+  describe_stored(readRDS(path), frame_too = FALSE)
+}
+
+describe_stored <- function(fit, frame_too = TRUE) {
   if (!inherits(fit, c("rq", "rqs", "rq.process")) || inherits(fit, c("dynrq", "dynrqs"))) {
     return(list(problem = sprintf("it holds a %s, not a result of rq", class(fit)[1])))
   }
@@ -165,5 +202,5 @@ describe_saved <- function(path) {
     method = c(fit$method, "br")[1],
     contrasts = if (is.null(fit$contrasts)) known(arguments$contrasts) else fit$contrasts
   )
-  describe_fit(fit, given, Filter(Negate(is.null), options))
+  describe_fit(fit, given, Filter(Negate(is.null), options), frame_too)
 }

@@ -1,0 +1,1 @@
+"""The commands for models other than the linear one: rqss, crq and nlrq."""

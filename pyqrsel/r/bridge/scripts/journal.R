@@ -1,0 +1,181 @@
+# The journal of a script's calls: a directory with a file for each, so that it outlives a crash.
+
+# A later call finds a result among this many of the latest.
+REMEMBERED <- 2000
+
+keep <- function(state, record, order = NULL) {
+  if (is.null(order)) order <- state$count <- state$count + 1L
+  # Forked workers share the count, so the process is part of the name.
+  record$id <- sprintf("%09d-%d", order, Sys.getpid())
+  record$statement <- state$statement
+  file <- file.path(state$journal, record$id)
+  if (!is.null(record[["rows"]])) {
+    # A loop over tau would otherwise store the same data every time.
+    if (!identical(record$rows, state$rows)) {
+      state$rows <- record$rows
+      saveRDS(record$rows, state$rows_file <- paste0(file, ".rows"), compress = FALSE)
+    }
+    record$rows <- state$rows_file
+  }
+  saveRDS(record, file, compress = FALSE)
+  file.rename(file, paste0(file, ".call"))
+  record$id
+}
+
+keep_call <- function(state, record, site, seed, value) {
+  if (!identical(seed, random_state())) {
+    is_fresh <- identical(seed, state$seeded$state) && is.numeric(state$seeded$number)
+    record$seed <- list(state = I(as.double(seed)), number = if (is_fresh) as.integer(state$seeded$number))
+  }
+  id <- keep(state, c(record, site))
+  if (!is.null(value)) {
+    state$results <- c(list(list(id = id, value = value)), utils::head(state$results, REMEMBERED))
+  }
+  id
+}
+
+# Which call gave this value, or the list of which it is an item. NULL if none did.
+find_result <- function(state, value, same = identical) {
+  for (result in state$results) if (same(result$value, value)) return(list(step = result$id))
+  if (is.object(value) || is.function(value)) for (result in state$results) {
+    is_collection <- is.list(result$value) && all(class(result$value) %in% c("list", "summary.rqs", "summary.crqs"))
+    item <- if (is_collection) Position(function(own) identical(own, value), result$value) else NA
+    if (!is.na(item)) return(list(step = result$id, item = item - 1L))
+  }
+}
+
+# Base R printed or drew `value`. That is recorded if it is a result.
+keep_showing <- function(state, name, value, on_page = FALSE, same = identical, ...) {
+  found <- if (!is.null(value)) find_result(state, value, same)
+  if (is.null(found)) return()
+  if (on_page) keep_page(state)
+  record <- list(name = name, package = "graphics", arguments = list(object = found, ...))
+  keep(state, c(record, site_of(state, call(name), globalenv(), name)))
+}
+
+# A line through a result, or through one of the curves in it.
+keep_line <- function(state, xy) {
+  for (part in c("", "fv", "dv", "dens", "psi", "score", "fitted.values")) {
+    same <- function(result, y) {
+      own <- if (part == "") result else if (is.list(result)) result[[part]]
+      is.numeric(own) && length(own) == length(y) && identical(as.double(own), y)
+    }
+    if (!is.null(keep_showing(state, "lines", xy$y, TRUE, same, x = I(xy$x), part = part))) return()
+  }
+}
+
+# The points that base graphics drew, once a result is drawn over them.
+keep_page <- function(state) {
+  if (!is.null((page <- state$page)$kept)) return()
+  points <- list(x = I(as.double(page$xy$x)), y = I(as.double(page$xy$y)))
+  points$labels <- I(as.character(page$labels))
+  if (!is.null(page$xy) && !par("xlog") && !par("ylog")) points$limits <- I(par("usr"))
+  site <- if (is.null(page$site)) site_of(state, quote(plot()), globalenv(), "plot") else page$site
+  keep(state, c(list(name = "scatter", package = "graphics", arguments = points), site), page$order)
+  state$page$kept <- TRUE
+}
+
+# The points under geom_quantile's lines. A statement has one figure, with each group once.
+keep_layer <- function(state, data, site) {
+  points <- list(x = I(as.double(data$x)), y = I(as.double(data$y)))
+  add <- identical(state$layer$statement, state$statement)
+  if (add && identical(state$layer$points, points)) return()
+  state$layer <- list(statement = state$statement, points = points)
+  site[c("target", "code")] <- list(NULL, "geom_quantile()")
+  keep(state, c(list(name = "scatter", package = "graphics", arguments = c(points, add = add)), site))
+}
+
+# After a statement: which results its variables hold, and whether it printed anything.
+keep_statement <- function(state, code, printed) {
+  is_assignment <- is_call_to(code, c("<-", "=")) && is.name(code[[2]])
+  if (!length(state$results) || (is_assignment && is_call_to(code[[3]], "function"))) return()
+  flow <- list(
+    reads = I(all.vars(if (is_assignment) code[[3]] else code)),
+    writes = I(as.character(lapply(assignments(code), function(item) all.vars(item$target)[1])))
+  )
+  holds <- function(value) if (length(value) > 1 || is.object(value)) find_result(state, value)
+  variables <- lapply(intersect(all.vars(code), ls(globalenv(), all.names = TRUE)), function(name) {
+    value <- get(name, globalenv())
+    if (!is.null(found <- holds(value))) return(if (is.null(found$item)) list(name = name, step = found$step))
+    if (!identical(class(value), "list") || length(value) > REMEMBERED) return(NULL)
+    items <- unlist(lapply(value, function(item) holds(item)$step))
+    if (length(items)) list(name = name, items = I(unname(items)))
+  })
+  if (is_call_to(code, "print") && length(code) > 1) code <- code[[2]]
+  keep(state, list(
+    name = "statement", printed = printed, flow = flow, variables = Filter(Negate(is.null), variables),
+    field = if (is_call_to(code, "$") && is.name(code[[2]])) as.character(code[[3]]),
+    call_field = if (is_call_to(code, "$") && grepl("^[[:alpha:]]", head_of(code[[2]]))) as.character(code[[3]]),
+    line = state$line, code = one_line(state$place)
+  ))
+}
+
+# Where the user's script makes a call, and the variable to which it assigns the result.
+site_of <- function(state, call, caller, name, generic = NULL) {
+  places <- Filter(function(place) identical(attr(place, "srcfile"), state$source), lapply(sys.calls(), attr, "srcref"))
+  # An argument is evaluated where it is first used, so the innermost place may not have the call.
+  arguments <- sub("^[^(]*", "", as_text(as.call(c(quote(f), as.list(call)[-1]))))
+  places <- rev(c(list(state$place), places))
+  own <- Filter(function(place) grepl(arguments, parsed(state, place)$text, fixed = TRUE), places)
+  place <- c(own, places)[[1]]
+  shown <- if (place[7] == state$place[7]) state$place else place
+  home <- environmentName(topenv(caller))
+  site <- list(
+    line = state$lines[place[7]], text = one_line(if (startsWith(as.character(place)[1], "function")) shown else place),
+    code = brief_code(call, c(generic, name)[1]),
+    via = if (!home %in% c("R_GlobalEnv", "base", "stats", "parallel", "purrr")) home
+  )
+  if (identical(site$via, "ggplot2")) {
+    # A plot is fitted when it is printed, which may be well after its layers were written.
+    layers <- grep("^[^#]*(geom|stat)_quantile\\s*\\(", state$text[seq_len(place[8])])
+    inside <- layers[layers >= place[7]]
+    at <- c(inside, rev(layers))[1]
+    if (!is.na(at)) site[c("line", "text")] <- list(state$lines[at], trimws(state$text[at]))
+  }
+  c(site, assigned_to(state, place, call, c(generic, name, "update")))
+}
+
+one_line <- function(place) {
+  text <- paste(trimws(sub("\\s#[^\"']*$", "", as.character(place))), collapse = " ")
+  if (nchar(text) > 200) paste(substr(text, 1, 196), "...") else text
+}
+
+parsed <- function(state, place) {
+  key <- paste(c("parsed", place), collapse = " ")
+  if (is.null(state[[key]])) {
+    code <- tryCatch(parse(text = as.character(place), keep.source = FALSE)[[1]], error = function(error) NULL)
+    state[[key]] <- list(assignments = assignments(code), text = as_text(code))
+  }
+  state[[key]]
+}
+
+assigned_to <- function(state, place, call, functions) {
+  own <- Filter(function(item) head_of(item$value) %in% functions, parsed(state, place)$assignments)
+  same <- Filter(function(item) identical(as.list(item$value)[-1], as.list(call)[-1]), own)
+  # Under a pipe or update, the call is not the one that was written.
+  rewritten <- Filter(function(item) head_of(item$value) == "update" || is_call_to(item$value, "%>%"), own)
+  found <- c(same, rewritten)
+  if (length(found)) list(target = all.vars(found[[1]]$target)[1], is_item = !is.name(found[[1]]$target))
+}
+
+assignments <- function(code) {
+  if (!is.call(code)) return(list())
+  own <- if (is_call_to(code, c("<-", "=", "<<-"))) list(list(target = code[[2]], value = code[[3]]))
+  c(list(), own, do.call(c, lapply(Filter(is.call, as.list(code)[-1]), assignments)))
+}
+
+head_of <- function(code) {
+  if (is_call_to(code, "%>%")) code <- code[[3]]
+  head <- if (is.call(code)) code[[1]] else ""
+  head <- as_text(if (is_call_to(head, c("::", ":::"))) head[[3]] else head)
+  switch(head, resid = "residuals", coefficients = "coef", fitted.values = "fitted", head)
+}
+
+# do.call puts whole functions and data sets into a call.
+brief_code <- function(call, name) {
+  if (!is_call_to(call[[1]], "::")) call[[1]] <- as.name(name)
+  for (i in seq_along(call)[-1]) {
+    if (!is.language(call[[i]]) && length(unlist(call[[i]])) > 9) call[[i]] <- quote(...)
+  }
+  as_text(call)
+}

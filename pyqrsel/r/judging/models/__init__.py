@@ -1,0 +1,1 @@
+"""How fits of `rqss`, `crq` and `nlrq` stand to R's."""

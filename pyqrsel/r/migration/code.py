@@ -1,0 +1,78 @@
+"""A Python expression whose values are kept apart from its text.
+
+Only our own words go into a template. Whatever comes from the R script fills a slot, and is later
+written as a literal or stored with the data, so that no name or string of it can become code.
+"""
+
+import keyword
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pyqrsel.core.errors import InputError
+
+
+@dataclass(frozen=True)
+class Result:
+    """What the call with this id gave, or an item of it."""
+
+    step: str
+    item: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Slot:
+    """A value, and a name for it where one is needed.
+
+    `origin` is its R code. A `closed` table must not gain columns, as under a formula with a dot.
+    """
+
+    value: Any
+    name: str = "values"
+    origin: str | None = None
+    closed: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Code:
+    """`template` has a `{}` for each slot. It may use `qr`, `np`, `pd` and `plt`."""
+
+    template: str
+    slots: tuple[Slot, ...] = ()
+
+    @classmethod
+    def of(cls, template: str, *parts: Any) -> "Code":
+        """Each `{}` takes a Code, a Slot or a plain value."""
+        codes = [_as_code(part) for part in parts]
+        slots = tuple(slot for code in codes for slot in code.slots)
+        return cls(template.format(*(code.template for code in codes)), slots)
+
+
+def _as_code(part: Any, name: str = "values") -> Code:
+    if isinstance(part, Code):
+        return part
+    return Code("{}", (part if isinstance(part, Slot) else Slot(part, name),))
+
+
+def call(function: str | Code, /, *unnamed: Any, **named: Any) -> Code:
+    """`function(*unnamed, **named)`. A function that is text must be ours, such as "qr.anova"."""
+    for name in named:
+        if not (name.isascii() and name.isidentifier()) or keyword.iskeyword(name):
+            raise InputError(f"the argument {name!r} has no counterpart")
+    listed = ", ".join(["{}"] * len(unnamed) + [f"{name}={{}}" for name in named])
+    parts = (*unnamed, *(_as_code(value, name) for name, value in named.items()))
+    return Code.of(
+        f"{{}}({listed})", Code(function) if isinstance(function, str) else function, *parts
+    )
+
+
+def method(owner: Any, name: str, /, *unnamed: Any, **named: Any) -> Code:
+    return call(Code.of(f"{{}}.{name}", owner), *unnamed, **named)
+
+
+def our_names(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """R's names by the naming rule: a dot is an underscore, and `lambda` is `lambda_`."""
+    return {
+        name.replace(".", "_") + "_" * keyword.iskeyword(name): value
+        for name, value in arguments.items()
+    }

@@ -1,0 +1,49 @@
+"""The formula, data, subset and weights of a model other than `rq`."""
+
+from typing import Any
+
+import numpy as np
+
+from pyqrsel.core.errors import InputError, unheard
+from pyqrsel.design.formulas.rows import read_subset, read_weights
+from pyqrsel.design.language.table import Table
+from pyqrsel.r.migration.carry import Record, as_table, positions
+from pyqrsel.r.migration.code import Slot
+from pyqrsel.r.migration.events import Event
+
+
+def data_slot(value: Any, record: Record, code: str | None, formula: str) -> Slot:
+    """A table is named after its variable in R, or else after the fit that first uses it."""
+    name = "data" if code is None or not record.get("target") else f"{record['target']}_data"
+    if code is not None and code.replace(".", "_").isidentifier() and code[0] != ".":
+        name = code
+    has_dot = "." in formula.replace("(", " ").replace(")", " ").split()
+    return Slot(value, name, code, closed=has_dot)
+
+
+def model_slots(event: Event) -> tuple[Slot, dict[str, Slot]]:
+    """The formula, and the other arguments that say which rows it is fitted to.
+
+    A subset or weights stay R code where that gives the same values here.
+    """
+    model, codes = event.record["own"]["model"], event.record["codes"]
+    if not model["variables"]:
+        raise InputError("its variables do not make a table")
+    text, data = model["text"], as_table(model["variables"])
+    table = Table(data, "data")
+    slots = {"data": data_slot(data, event.record, codes.get("data"), text["formula"])}
+    by_row = {
+        "subset": (positions(model["positions"]), lambda code: read_subset(code, table)[0]),
+        "weights": (model.get("weights"), lambda code: read_weights(code, table)),
+    }
+    for name, (values, read) in by_row.items():
+        if values is not None:
+            try:
+                with unheard():
+                    same = name in text and np.array_equal(np.asarray(read(text[name])), values)
+            except InputError:
+                same = False
+            slots[name] = Slot(text[name] if same else values, name, codes.get(name))
+    if (action := event.arguments.get("na.action")) in ("na.exclude", "na.fail"):
+        slots["na_action"] = Slot(action[3:])
+    return Slot(text["formula"], "formula"), slots

@@ -1,0 +1,1 @@
+"""From the steps of a migration to `analysis.py` and its data."""
