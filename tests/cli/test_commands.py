@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from statsmodels.datasets import heart
 
 import pyqrsel as qr
 
@@ -164,7 +165,10 @@ def test_the_demo_keeps_no_shuffled_copy_and_ignores_a_miscoded_response(cli):
 def test_the_commands_in_the_manual_run(cli):
     qr.datasets.engel().to_csv("engel.csv", index=False)
     qr.datasets.stackloss().to_csv("stackloss.csv", index=False)
-    lines = re.findall(r"^pyqrsel ((?:fit|path|select) .*)$", MANUAL.read_text(), re.MULTILINE)
+    heart.load_pandas().data.to_csv("heart.csv")
+    lines = re.findall(
+        r"^pyqrsel ((?:fit|path|select|rqss|crq|nlrq) .*)$", MANUAL.read_text(), re.MULTILINE
+    )
     for line in lines:
         cli(*shlex.split(line))
     assert Path("path.png").read_bytes().startswith(b"\x89PNG")
@@ -172,7 +176,7 @@ def test_the_commands_in_the_manual_run(cli):
     assert b"<svg" in Path("tuning.svg").read_bytes()
 
 
-@pytest.mark.parametrize("command", ["fit", "path", "select", "migrate"])
+@pytest.mark.parametrize("command", ["fit", "path", "select", "rqss", "crq", "nlrq", "migrate"])
 def test_the_manual_has_every_flag(cli, command):
     flags = set(re.findall(r"--[a-zA-Z][\w-]*", cli(command, "--help").out))
     assert flags <= set(re.findall(r"--[a-zA-Z][\w-]*", MANUAL.read_text()))

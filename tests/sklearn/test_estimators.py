@@ -50,6 +50,7 @@ def data():
     ("estimator", "inapplicable"),
     [
         (qs.RqRegressor(), {}),
+        (qs.RqssRegressor(smooth=[0]), {}),
         (qs.RqPen(), _COUNTS_ROWS),
         (qs.RqPen(alpha=0.01, standardize=False), {}),
         (qs.RqGlobal(), _COUNTS_ROWS),

@@ -32,7 +32,11 @@ _COMMANDS = {
     "select scad": ["select", "--method=scad", "--inclusion=2"],
     "select dantzig": ["select", "--method=dantzig"],
     "select screen": ["select", "--method=screen"],
+    "rqss": ["rqss", "--se"],
+    "crq": ["crq", "--tau=0.3", "--se", "--R=5", "--seed=1"],
+    "nlrq": ["nlrq", "--start=a=1", "--se", "--R=5", "--seed=1"],
 }
+_FORMULAS = {"rqss": "y ~ qss(x1) + x2", "crq": "Surv(y, x2 < 1) ~ x1", "nlrq": "y ~ a * x1"}
 
 
 def _arguments(name, function):
@@ -87,6 +91,25 @@ def _data():
     return data.assign(y=3 * data.x1 + rng.normal(size=80), g=np.arange(80) % 40)
 
 
+def _other_models(data):
+    censored = qr.crq(_FORMULAS["crq"], data=data, method="Portnoy")
+    tail, formula = qr.hill("I(exp(y)) ~ 1", 0.8, data=data), "y ~ x1"
+    return {
+        "rqss": qr.rqss(_FORMULAS["rqss"], data=data),
+        "fitted RqssRegressor": pyqrsel.sklearn.RqssRegressor().fit(data[["x1"]], data.y),
+        "crq": censored,
+        "crq Powell": qr.crq("Curv(pmax(y, -2), -2) ~ x1", 0.5, data),
+        "crq summary": censored.summary([0.3, 0.4], R=5, seed=1)[0],
+        "nlrq": qr.nlrq(_FORMULAS["nlrq"], data, {"a": 1}),
+        "lprq": qr.lprq(data.x1, data.y, 1.0),
+        "rq_process": qr.rq_process(formula, data),
+        "khmaladze_test": qr.khmaladze_test(formula, data),
+        "hill": tail,
+        "hill summary": tail.summary(B=5, seed=1),
+        "qrisk": qr.qrisk(data[["x1", "x2", "x3"]], mu=0.0),
+    }
+
+
 def _results():
     """The attributes of each kind of result, and the columns of its tables."""
     data, levels = _data(), [0.25, 0.5, 0.75]
@@ -121,6 +144,7 @@ def _results():
         "fitted RqRegressor": pyqrsel.sklearn.RqRegressor().fit(x, y),
         "compare_table": qr.compare_table(fit, fits),
     }
+    results |= _other_models(data)
     tables = {f"summary {se}": fit.summary(se).coefficients for se in ("rank", "nid")}
     tables |= {f"{name}.tuning": result.tuning for name, result in selections.items()}
     tables |= {name: getattr(fit, name)() for name in ("tidy", "conf_int", "augment", "glance")}
@@ -149,7 +173,8 @@ def _outputs():
             for output in ("out.json", "out.csv"):
                 Path(output).unlink(missing_ok=True)
                 with contextlib.suppress(SystemExit), contextlib.redirect_stdout(io.StringIO()):
-                    main([command, "data.csv", "y ~ x1 + x2 + x3", *flags, "--output", output])
+                    formula = _FORMULAS.get(command, "y ~ x1 + x2 + x3")
+                    main([command, "data.csv", formula, *flags, "--output", output])
             stored = json.loads(Path("out.json").read_text())
             keys = [*stored, *(f"rows.{key}" for key in stored["rows"])]
             keys += [f"table.{key}" for key in stored["table"][0]]

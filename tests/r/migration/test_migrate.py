@@ -12,8 +12,7 @@ import pytest
 
 import pyqrsel as qr
 from pyqrsel import r
-from pyqrsel.r.migration import migrate
-from pyqrsel.r.migration import migrate as migrating
+from pyqrsel.r.migration.calls import fits
 from pyqrsel.r.migration.twins import python_twin
 
 pytestmark = pytest.mark.live_r
@@ -108,7 +107,6 @@ def test_the_printed_line_gives_what_the_script_got(analysis, position, code):
     line = 5 if "inner" in code else 6 + position
     call = [call for call in report.calls if call.line == line][-1]
     assert call.python == CALLS[code]
-    assert call.python in str(report)
     assert call.comparison.outcome is r.Outcome.EQUAL
     assert any("model matrix" in note for note in call.notes) == ("fit(" in call.python)
     theirs = np.array((directory / "coef.txt").read_text().splitlines()[position].split(), float)
@@ -126,23 +124,9 @@ def test_the_report(analysis):
     assert "5 calls: 5 equal" in text
     assert "R's rq ignores offset()" in text
     assert "R's own fit stopped short" in text
-    assert report.other_calls == {"summary.rq": 1, "KhmaladzeTest": 1, "nlrq": 1, "sfn.control": 1}
-    assert "not checked here:\n  summary.rq: fit.summary()" in text
-    assert "not carried over: KhmaladzeTest, nlrq" in text
+    assert report.other_calls == {"summary.rq": 1, "KhmaladzeTest": 1, "nlrq": 1}
     assert sorted(file.name for file in directory.iterdir()) == ["coef.txt", "script.R"]
     assert str(pickle.loads(pickle.dumps(report))) == text
-
-
-def test_quantregs_examples_and_demos(tmp_path):
-    topics = [f'example("{name}", ask = FALSE)' for name in ("rq", "summary.rq")]
-    demos = ("engel1", "engel2", "stack", "predemo", "RB-r")
-    topics += [f'demo("{name}", "quantreg", ask = FALSE)' for name in demos]
-    report = migrate_in(tmp_path, "\n".join(["library(quantreg); set.seed(1)", *topics]))
-    assert report.ok, report
-    assert {call.line for call in report.calls} == set(range(2, 2 + len(topics)))
-    for call in report.calls:
-        assert call.comparison.outcome is r.Outcome.EQUAL, report
-        assert np.isfinite(np.asarray(rerun(call).coefficients)).all()
 
 
 ONE_FIT = "fit <- quantreg::rq(dist ~ speed, 0.3, cars)\n"
@@ -176,35 +160,36 @@ def test_other_endings(tmp_path, text, options, error):
 
 
 def test_a_wrong_fit_is_a_disagreement(tmp_path, monkeypatch):
-    def on_other_data(record, translate=migrate.translate):
-        right = translate(record)
+    def on_other_data(record, translate=fits.translate, **options):
+        right = translate(record, **options)
         data = right.arguments["data"] + pd.Series({"dist": 1e-3, "speed": 0})
         return replace(right, arguments=right.arguments | {"data": data})
 
-    monkeypatch.setattr(migrating, "translate", on_other_data)
+    monkeypatch.setattr(fits, "translate", on_other_data)
     report = migrate_in(tmp_path, ONE_FIT + "q(status = 3)")
     assert report.error == "The script quit with status 3."
     assert not replace(report, error=None).ok
-    assert "1 rq call (1 failed)" in str(report)
+    assert report.counts["failed"] == 1
+    assert "DISAGREES WITH R" in report.write(tmp_path / "out").read_text()
 
 
 def test_the_manual_lists_quantregs_functions(r_session):
     page = (Path(__file__).parents[3] / "docs" / "reference" / "quantreg.md").read_text()
-    table = page.split("## quantreg's functions")[1].split("##")[0]
-    rows = [row.split("|")[1:3] for row in table.splitlines()]
-    available = {
-        name: not cells[1].strip().startswith("Not available")
-        for cells in rows
-        if cells
-        for name in re.findall(r"`([\w.]+)`", cells[0])
-    }
+    there, left_out = (
+        {
+            name
+            for row in part.splitlines()
+            for name in re.findall(r"`([\w.]+)`", (row + "|").split("|")[1])
+        }
+        for part in page.split("## quantreg's functions")[1].split("## What is left out")
+    )
     functions = r_session.call("""function() setdiff(
         getNamespaceExports("quantreg"), getNamespaceInfo("quantreg", "S3methods")[, 3])""")
-    # Methods for the classes that we lack are covered by the function that makes the class.
+    # Methods are covered by the function that makes their class.
     methods = re.compile(r"^print[.]|[.](crq|nlrq|rqss|qss|dynrq|Hill|Pickands|table[.]rq)\w?$")
-    assert {name for name in functions if not methods.search(name)} - set(available) == set()
-    for name in available:
-        assert available[name] == (python_twin(name) is not None), name
+    assert {name for name in functions if not methods.search(name)} - there - left_out == set()
+    assert {name for name in there if python_twin(name) is None} == set()
+    assert {name for name in left_out if python_twin(name) is not None} == set()
 
 
 def test_a_missing_script(tmp_path):

@@ -42,7 +42,9 @@ def with_rqpen(session: r.Session, data: pd.DataFrame) -> None:
 def exchange_files(session: r.Session, data: pd.DataFrame, folder: Path) -> None:
     script = folder / "analysis.R"
     script.write_text(f"library(quantreg)\ndata(engel)\nfit <- rq({FORMULA}, data = engel)\n")
-    assert_type(r.migrate(script), r.Migration)
+    assert_type(report := r.migrate(script), r.Migration)
+    assert_type(report.write(folder / "python"), Path)
+    assert "engel" in qr.read_migrated(folder / "python" / "data.json")
     session.source(script)
     session.call("function(path) saveRDS(fit, path)", str(folder / "theirs.rds"))
     assert_type(r.read_fit(folder / "theirs.rds", session), qr.RqFit | qr.QuantilePath)
