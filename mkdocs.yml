@@ -62,6 +62,9 @@ nav:
       - guide/inference.md
       - guide/path.md
       - guide/selection.md
+      - guide/smoothing.md
+      - guide/censored.md
+      - guide/nonlinear.md
       - guide/files.md
       - guide/moving-from-r.md
       - guide/pipelines.md
@@ -74,6 +77,10 @@ nav:
           - reference/api/inference.md
           - reference/api/tests.md
           - reference/api/resampling.md
+          - reference/api/additive.md
+          - reference/api/censored.md
+          - reference/api/nonlinear.md
+          - reference/api/other-tools.md
           - reference/api/selection.md
           - reference/api/selection-results.md
           - reference/api/slim.md
@@ -89,6 +96,12 @@ nav:
           - Standard errors: reference/inference.md
           - The bootstrap: reference/bootstrap.md
           - Tests and ranks: reference/anova.md
+      - Other models:
+          - reference/additive.md
+          - reference/censored.md
+          - reference/nonlinear.md
+          - reference/time-series.md
+          - reference/other-tools.md
       - Selection:
           - What the methods share: reference/selection.md
           - reference/score-rule.md
