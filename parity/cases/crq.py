@@ -1,8 +1,4 @@
-"""Censored quantile regression: the three methods, and their summaries draw for draw.
-
-In about half of all samples some column of R's Portnoy process is a neighbour of the optimal
-vertex. The samples of 100 rows are chosen to have none, and must be equal. The others need not be.
-"""
+"""Censored quantile regression: the three methods, and their summaries draw for draw."""
 
 import warnings
 from collections.abc import Iterator
@@ -24,6 +20,7 @@ from pyqrsel.r.judging.models.censored import EXACT, ask, judge
 _NEAR = (Outcome.EQUAL, Outcome.R_DEFECT)
 _NO_WORSE = (*_NEAR, Outcome.DIFFERENT_VERTICES)
 _UIS = "Surv(log(TIME), CENSOR) ~ ND1 + ND2 + IV3 + TREAT + FRAC + RACE + AGE * SITE"
+_TIED = "Surv(round(y, 1), event) ~ round(a) + g"
 
 _MODELS: dict[str, dict[str, Any]] = {
     "right": {"formula": "Surv(y, event) ~ a + b"},
@@ -39,8 +36,7 @@ _LIMITED: dict[str, dict[str, Any]] = {
     "weights": {"formula": "Curv(y, limit, 'right') ~ a", "weights": "w"},
     "dummies": {"formula": "Curv(y, limit, 'right') ~ a + g"},
 }
-#: Seeds at which R is optimal throughout, where `_SEED` is not one.
-_SEED, _CHOSEN = 8, {("ties", "given"): 2, ("rows", "given"): 2, ("Bose", "summary"): 2}
+_SEED = 8
 _GRIDS = {"default": None, "given": np.arange(1, 20) / 20, "pivot": "pivot"}
 
 
@@ -98,42 +94,33 @@ def _uis(**arguments: Any) -> Inputs:
 
 def _cases() -> Iterator[Case]:
     for label, grid in _GRIDS.items():
-        uis = partial(_uis, method="Portnoy", grid=grid)
-        exact = {"default": Crq(EXACT, 0.7), "given": Crq(), "pivot": Crq(1e-3, 0.78)}[label]
-        yield Case(f"uis, Portnoy, {label} grid", exact, uis, _NEAR)
+        title, uis = f"uis, Portnoy, {label} grid", partial(_uis, method="Portnoy", grid=grid)
+        yield (
+            Case(title, Crq(1e-3, 0.78), uis, _NEAR)
+            if label == "pivot"
+            else Case(title, Crq(), uis)
+        )
         for name, model in _MODELS.items():
-            inputs = partial(
-                _seeded,
-                100,
-                _CHOSEN.get((name, label), _SEED),
-                method="Portnoy",
-                grid=grid,
-                **model,
-            )
+            inputs = partial(_seeded, 100, _SEED, method="Portnoy", grid=grid, **model)
             yield Case(f"Portnoy, {name}, {label} grid", Crq(), inputs)
     # R's own coefficients move by 0.15 below this level when the rows of uis are reversed.
     yield Case("uis, PengHuang", Crq(0.1, 0.75), partial(_uis, method="PengHuang"), _NEAR)
     for name, model in _MODELS.items():
         inputs = partial(_seeded, 500, 100, method="Portnoy", **model)
-        yield Case(f"Portnoy, {name}, any sample", Crq(), inputs, _NEAR)
+        yield Case(f"Portnoy, {name}, 500 rows", Crq(), inputs)
         inputs = partial(_seeded, 1000, 100, method="PengHuang", **model)
         yield Case(f"PengHuang, {name}", Crq(0.05), inputs, _NEAR)
+    tied = partial(_seeded, 203, 1, method="Portnoy", formula=_TIED)
+    yield Case("Portnoy, ties in the first fit", Crq(), tied, _NEAR)
     inputs = partial(_seeded, 1000, 100, method="PengHuang", grid=np.arange(1, 50) / 50)
     yield Case("PengHuang, given grid", Crq(0.05), partial(inputs, **_MODELS["right"]), _NEAR)
     for name, model in _LIMITED.items():
         inputs = partial(_seeded, 40, 0, method="Powell", taus=np.array([0.4, 0.6]), **model)
         yield Case(f"Powell, {name}", Crq(), inputs, _NO_WORSE)
     for name, (key, options) in _SUMMARIES.items():
-        summary = {"taus": np.array([0.3, 0.5]), "R": 12, "seed": 7, **options}
-        inputs = partial(
-            _seeded,
-            100,
-            _CHOSEN.get((name, "summary"), _SEED),
-            method="Portnoy",
-            summary=summary,
-            **_MODELS[key],
-        )
-        yield Case(f"summary, {name}", Crq(), inputs, _NEAR)
+        summary = {"taus": np.array([0.3, 0.5]), "R": 40, "seed": 7, **options}
+        inputs = partial(_seeded, 100, _SEED, method="Portnoy", summary=summary, **_MODELS[key])
+        yield Case(f"summary, {name}", Crq(), inputs)
     for name in ("left", "right"):
         inputs = partial(_seeded, 60, 1, method="Powell", taus=0.5, summary={"seed": 7})
         yield Case(f"summary, Powell, {name}", Crq(), partial(inputs, **_LIMITED[name]))

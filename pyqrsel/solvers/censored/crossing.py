@@ -5,18 +5,17 @@ from pyqrsel.solvers.censored.band import WORK, Band, Whole, optimize, settle
 from pyqrsel.solvers.censored.walker import ZERO
 from pyqrsel.solvers.jit import kernel
 from pyqrsel.solvers.simplex.state import DONE, PAUSED
-from pyqrsel.solvers.simplex.vectors import abs_sum, add_rows, add_scaled, dot, fill
+from pyqrsel.solvers.simplex.vectors import abs_sum, add_rows, add_scaled, fill
 
 
 @kernel
 def refit(
     whole: Whole, band: Band, pull: Floats, beta: Floats, masses: Floats, pending: Bools,
-    origin: Floats, tau: float, at: float, spacing: float, dropping: bool,
+    kept: float, release: float,
 ) -> int:  # fmt: skip
     """A `Solver` that settles on each proved fit, and lightens the `pending` rows that it reaches.
 
-    When `dropping` they lose all their mass, and their pull. Otherwise they keep (at − τᵢ)/(1 − τᵢ)
-    of it, where τᵢ is interpolated between this fit at `tau` and `origin`, a `spacing` before.
+    Each keeps the share `kept` of its mass, and the pull loses `release` times its mass·x.
     """
     data, fitted, size, p = band.data, band.basis.rate, len(band.rows), len(beta)
     for _ in range(1 + WORK // size):
@@ -30,13 +29,8 @@ def refit(
         for i in range(size):
             row, now = band.rows[i], data.y[i] - fitted[i]
             if pending[row] & (now <= zero * band.basis.reach[i]):
-                if dropping:
-                    add_scaled(pull, -tau * masses[row], data.x[i], p)
-                    masses[row] = 0.0
-                else:
-                    before, now = data.y[i] - dot(data.x[i], origin, p), min(now, 0.0)
-                    level = tau + spacing * now / (before - now)
-                    masses[row] *= (at - level) / (1.0 - level)
+                add_scaled(pull, -release * masses[row], data.x[i], p)
+                masses[row] *= kept
                 data.weights[i], pending[row], changed = masses[row], False, True
         if not changed:
             return DONE

@@ -48,19 +48,20 @@ class _Redistribution:
             return False
         self.weights[reached], self.waiting[reached] = 0.0, False
         pull = walker.load(self.weights, tau * (walker.xt @ self.weights))
-        walker.attempt(refit, pull, self.weights, self.waiting, walker.beta, tau, tau, 0.0, True)
+        walker.attempt(refit, pull, self.weights, self.waiting, 0.0, tau)
         self.total = walker.xt @ self.weights
         return True
 
     def advance(self, tau: float, spacing: float) -> bool:
         """To the next level, if it is identified: fit until no more rows are crossed.
 
-        τᵢ is where the residual, taken as linear in τ since the level before, is zero.
+        As in R, this fit takes a newly crossed row as crossed at τ itself. For the later ones, τᵢ
+        is where its residual, taken as linear in τ since the level before, is zero.
         """
         walker, at, origin = self.walker, tau + _PAST, self.walker.beta
         masses = np.maximum(self.weights - (1.0 - at) * self.moved, 0.0)
         pending = self.waiting.copy()
-        task = masses, pending, origin, tau, at, spacing, False
+        task = masses, pending, _PAST / (1.0 - tau), 0.0
         while not walker.attempt(refit, walker.load(masses, at * self.total), *task):
             if not walker.widen():
                 return False

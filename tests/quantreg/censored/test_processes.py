@@ -1,5 +1,7 @@
 """Portnoy's and Peng and Huang's processes, against mathematics and HiGHS."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -82,6 +84,22 @@ def test_each_piece_of_portnoys_process_is_optimal(sample):
         beta, pull = fit.coef(tau, interpolate=False).to_numpy(), tau * x.T @ kept
         ours = masses @ np.maximum(x @ beta - y, 0) - pull @ beta
         assert ours == pytest.approx(-hinge_program(x, y, masses, pull).fun, abs=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_portnoys_grid_moves_a_newly_crossed_row_whole(sample, seed):
+    data = sample(120, seed=seed)
+    fit, x, y = qr.crq(FORMULA, data=data), design(data), data.y.to_numpy()
+    kept, crossed = (fit.crossings.status != 2).to_numpy(), fit.crossings.tau.to_numpy()
+    for before, tau in itertools.pairwise(fit.tau[1:-1]):
+        masses = kept * np.where(crossed <= before, (tau - crossed) / (1 - crossed), 1.0)
+        waiting = kept & ~data.event.to_numpy() & ~(crossed <= before)
+        while True:
+            beta = hinge_program(x, y, masses, tau * x.T @ kept).eqlin.marginals
+            if not (reached := waiting & (y <= x @ beta + 1e-9)).any():
+                break
+            masses[reached], waiting[reached] = 0.0, False
+        assert_allclose(fit.coef(tau), beta, atol=1e-7)
 
 
 @each_process

@@ -44,7 +44,7 @@ _CRQ = """function(model, options, taus, summary) {
 }"""
 
 _WHY = {
-    "Portnoy": "at the others R has a nearby vertex, which is not the optimum of our step",
+    "Portnoy": "after ties in the first fit, R starts its grid at another level",
     "pivot": "R steps over the breakpoints that follow a tie",
     "PengHuang": "in R, rounding decides whether a row on the fit is at risk",
 }
@@ -121,24 +121,31 @@ def _judge_process(fit: CrqFit, levels: Floats, theirs: Floats) -> Comparison:
     process = estimator.run(replace(sample, count=len(sample.y)))
     exact = isinstance(estimator.grid, str)
     at = (levels[:-1] + levels[1:]) / 2 if exact else levels[:-1]
-    shared = (at <= process.levels[-1]) & (np.diff(levels) > 1e-7)
+    end = process.levels[-1] - (1e-9 if fit.method == "Portnoy" else 0.0)
+    shared = (at <= end) & (np.diff(levels) > 1e-7)
     if not shared.any():
         return Comparison(Outcome.FAILED, notes=("R has no estimate to compare with.",))
     at, theirs = at[shared], theirs[:-1][shared]
+    # On one grid, nothing excuses a difference between two of Portnoy's processes.
+    if one_grid := fit.method == "Portnoy" and not exact and _begins(process.levels, at):
+        at = process.levels[: len(at)]
     ours = replace(estimator, grid=None).read(process, at, interpolate=not exact).T
     if abs(levels[-1] - process.levels[-1]) > 0.05:
         notes.append(
             f"The process covers {process.levels[-1]:.0%} of the levels, and R's {levels[-1]:.0%}."
         )
     gaps = _gaps(sample.x, sample.y, ours, theirs)
-    if gaps.max() <= EXACT:
-        return Comparison(
-            Outcome.EQUAL, (Check("fitted quantiles", gaps.max(), EXACT),), tuple(notes)
-        )
+    same = Check("fitted quantiles", gaps.max(), EXACT)
+    if same.passed or one_grid:
+        return Comparison(Outcome.EQUAL if same.passed else Outcome.FAILED, (same,), tuple(notes))
     checks, why = _nearness(sample, process, ours, theirs), _WHY["pivot" if exact else fit.method]
     notes.append(f"{np.sum(gaps <= EXACT)} of {len(gaps)} columns are equal: {why}.")
     outcome = Outcome.R_DEFECT if all(check.passed for check in checks) else Outcome.FAILED
     return Comparison(outcome, checks, tuple(notes))
+
+
+def _begins(levels: Floats, start: Floats) -> bool:
+    return len(start) <= len(levels) and bool(np.abs(levels[: len(start)] - start).max() <= EXACT)
 
 
 def _gaps(x: Floats, y: Floats, ours: Floats, theirs: Floats) -> Floats:

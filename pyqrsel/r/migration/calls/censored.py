@@ -26,7 +26,7 @@ _TABLE = 1e-5
 #: The mean distance between our refits and R's, over their spread. Other resamples give 1.1.
 _NEAR_DRAWS = 0.4
 _OTHER_DRAWS = {
-    "Portnoy": "In some refits R has a nearby vertex, which is not the optimum of the step.",
+    "Portnoy": "In some refits R starts its grid at another level, or goes on after our end.",
     "PengHuang": "In R's refits, rounding decides whether a row on the fit is at risk.",
 }
 _SHIFTED = "At a level outside the process, R's coef shifts the other columns."
