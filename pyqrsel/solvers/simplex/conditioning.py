@@ -16,6 +16,8 @@ from pyqrsel.solvers.simplex.collinearity import orthogonalizer, precise_product
 from pyqrsel.solvers.simplex.state import Problem
 
 _SAMPLE = 15
+#: A column has values of two sizes when its mean distance from the centre is this many medians.
+_TWO_SIZES = 1024.0
 
 
 @dataclass(slots=True)
@@ -37,7 +39,7 @@ class Units:
         """Condition a response into `out`, and keep its centre and scale."""
         kept = np.array(y if self.rows is None else y[self.rows], ndmin=2)
         centre, scale = np.empty(1), np.empty(1)
-        standardize(kept, self.constant >= 0, -1, centre, scale)
+        standardize(kept, self.constant >= 0, -1, False, centre, scale)
         out[:], self.y_centre, self.y_scale = kept[0], centre[0], scale[0]
 
     def coefficients(self, beta: Floats, columns: Ints | None = None) -> Floats:
@@ -75,7 +77,7 @@ def condition(
     centre, scale, total, mass, top, l1 = np.zeros((6, p))
     constant = constant_column(xt, free)
     units = Units(rows, constant, xt[constant, 0] if constant >= 0 else 1.0, centre, scale, weight)
-    standardize(xt, constant >= 0, constant, centre, scale)
+    standardize(xt, constant >= 0, constant, True, centre, scale)
     columns = np.flatnonzero(free)
     block = xt if len(columns) == p else xt[columns]
     mixing = (
@@ -126,18 +128,28 @@ def _sample_median(values: Floats, centre: float, least: float, absolute: bool) 
 
 
 @kernel
-def standardize(xt: Floats, centred: bool, constant: int, centre: Floats, scale: Floats) -> None:
+def standardize(
+    xt: Floats, centred: bool, constant: int, is_design: bool, centre: Floats, scale: Floats
+) -> None:
+    """Scale by the median distance, which is right for a response however large its outliers.
+
+    In a design the fit passes through large values too, such as the ones of a dummy whose zeros
+    carry noise, or codes like 99999999. The scale then lies halfway between the two sizes.
+    """
     for j in range(len(xt)):
         values = xt[j]
         middle = _sample_median(values, 0.0, 0.0, False) if centred and j != constant else 0.0
         mean = 0.0
         for i in range(len(values)):
             mean += abs(values[i] - middle)
+        mean /= len(values)
         # Distances far below the mean are rounding errors that stand for zero.
-        spread = _sample_median(values, middle, 1e-14 * mean / len(values), True)
+        spread = _sample_median(values, middle, 1e-14 * mean, True)
         if not spread > 0.0:
             for i in range(len(values)):
                 spread = spread if spread > abs(values[i] - middle) else abs(values[i] - middle)
+        elif is_design and mean > _TWO_SIZES * spread:
+            spread = math.sqrt(spread) * math.sqrt(mean)
         centre[j], scale[j] = middle, 2.0 ** (math.frexp(spread)[1] - 1) if spread > 0.0 else 1.0
         inverse = 1.0 / scale[j]
         for i in range(len(values)):

@@ -58,8 +58,8 @@ def _solve(
     for j in range(p):
         flags[0, j], by_column[10, j] = True, 1.0
     constant = conditioning.constant_column(xt, flags[0])
-    conditioning.standardize(xt, constant >= 0, constant, centre, scale)
-    conditioning.standardize(y.reshape(1, n), constant >= 0, -1, ends[0, :1], ends[0, 1:])
+    conditioning.standardize(xt, constant >= 0, constant, True, centre, scale)
+    conditioning.standardize(y.reshape(1, n), constant >= 0, -1, False, ends[0, :1], ends[0, 1:])
     if not _is_well_conditioned(xt, centre, scale, square):
         return 0.0, 0.0, UNDECIDED
     for i in range(n):

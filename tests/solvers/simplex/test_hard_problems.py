@@ -84,6 +84,22 @@ def test_a_leverage_point_leaves_the_whole_path_optimal(seed):
         assert hard.Hard(x, y).excess(path.coef(tau).to_numpy(), tau) <= 1
 
 
+@pytest.mark.parametrize("noise", [1e-8, 1e-11, 1e-14])
+@pytest.mark.parametrize("coded", [False, True], ids=["noisy dummies", "codes for missing"])
+@pytest.mark.parametrize("seed", range(3))
+def test_columns_with_values_of_two_sizes_fit_as_the_dummies_that_they_nearly_are(
+    seed, coded, noise
+):
+    rng = np.random.default_rng(seed)
+    dummies = np.column_stack([np.ones(200), rng.random((200, 3)) < 0.15])
+    y, unit = dummies.sum(axis=1) + rng.standard_t(2, 200), 1 / noise if coded else 1.0
+    x = unit * np.where(dummies, 1.0, noise * rng.normal(size=dummies.shape))
+    path, clean = qr.rq_path(x, y), hard.Hard(dummies, y)
+    for tau in (0.11, 0.5, 0.93):
+        for beta in (path.coef(tau).to_numpy(), qr.rq_fit(x, y, tau).coefficients):
+            assert clean.excess(unit * beta, tau) <= 1
+
+
 def test_a_weight_that_drowns_the_others_warns():
     problem = hard.plain(hard.uneven_weights, 0)
     weights = np.append(1e13, np.ones(len(problem.y) - 1))
