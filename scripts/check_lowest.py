@@ -19,7 +19,9 @@ TESTS = (
     "tests/test_libraries.py",
     "tests/core/test_parallel.py::test_dask_workers_are_other_processes_with_one_blas_thread",
     "tests/cli/test_failures.py",
+    "tests/cli/test_models.py",
     "tests/files",
+    "tests/quantreg/derived/test_dynrq.py",
     "tests/quantreg/reporting/test_reporting.py",
 )
 

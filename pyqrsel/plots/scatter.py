@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.dates import ConciseDateFormatter
 
 from pyqrsel.core.types import Floats
 from pyqrsel.plots.panels import plain_text
@@ -51,7 +52,7 @@ def plot_curves_over_data(
     if title := "\n".join(filter(None, lines)):
         panel.set_title(plain_text(title), fontsize="small")
     if joined and x.dtype.kind == "M":
-        figure.autofmt_xdate()
+        panel.xaxis.set_major_formatter(ConciseDateFormatter(panel.xaxis.get_major_locator()))
     panel.set(xlabel=plain_text(x.name), ylabel=plain_text(y.name))
     panel.spines[["top", "right"]].set_visible(False)
     return figure
