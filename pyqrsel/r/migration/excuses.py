@@ -1,16 +1,26 @@
 """Why a summary differs from R's. Each reason is tried on the call, where R allows that."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from pyqrsel.core.types import Floats
+from pyqrsel.inference.resampling.bootstraps import wild
+from pyqrsel.inference.resampling.refits import FullFit
+from pyqrsel.inference.resampling.replication import Replication
+from pyqrsel.quantreg.uncertainty.boot_rq import resampled_rows
+from pyqrsel.r.migration.code import Slot
 from pyqrsel.r.migration.events import Event
 from pyqrsel.r.migration.following import value_of
 from pyqrsel.r.migration.plans import EXACT, Tie, difference
+from pyqrsel.r_random.stream import RRandom, as_stream
 from pyqrsel.solvers.loss import check_loss
 
 TIED_INTERVALS = "R's rank intervals miscount rows that tie; here the test is inverted exactly."
+_TIED_STEPS = (
+    "The rank test meets ties, as with dummies, so R can interpolate an end from another step."
+)
 _UNREPEATABLE = {
     "mcmb": "R's chain magnifies rounding errors, so the draws agree only in distribution.",
     "pwxy": "R's pwxy approximates its draws, so they agree only in distribution.",
@@ -18,7 +28,19 @@ _UNREPEATABLE = {
     "extreme": "R's se='extreme' centres its subsamples wrongly.",
 }
 _ROUNDING = 1e-11
-_REFIT = "function(x, y, tau, U) unname(quantreg::boot.rq(x, y, tau, ncol(U), U = U)$B)"
+_NO_SPREAD = (
+    "Some standard errors are 0. R has rounding errors there, and takes t values from them."
+)
+_PLAIN_BOOTSTRAP = {"se", "R", "seed", "covariance", "bsmethod", "mofn"}
+_ON_ROWS = """function(x, y, tau, U) {
+    draws <- quantreg::boot.rq(x, y, tau, ncol(U), mofn = nrow(U), U = U)$B
+    unname(draws) / sqrt(nrow(U) / length(y))
+}"""
+_REFITS = {
+    **dict.fromkeys(("xy", "jack"), _ON_ROWS),
+    "wxy": "function(x, y, tau, U) unname(quantreg::boot.rq(x, y, tau, ncol(U), 'wxy', U = U)$B)",
+    "wild": "function(x, y, tau, Y) unname(quantreg::rqs.fit(x, Y, tau))",
+}
 
 
 def resampling_defect(event: Event) -> str | None:
@@ -29,7 +51,9 @@ def resampling_defect(event: Event) -> str | None:
 def summary_defect(event: Event, summaries: Sequence[Any]) -> str | None:
     for summary in summaries:
         if summary.se == "rank" and any("tie" in note for note in summary._notes):
-            return TIED_INTERVALS
+            problem = summary._problem
+            is_distinct = len(np.unique(problem.y)) == len(problem.y)
+            return _TIED_STEPS if is_distinct else TIED_INTERVALS
     if all(summary.se == "rank" and _agrees_untied(event, summary) for summary in summaries):
         return f"{TIED_INTERVALS} R agrees once noise breaks the ties."
     return resampling_defect(event)
@@ -50,30 +74,94 @@ def _agrees_untied(event: Event, summary: Any) -> bool:
     return difference("", summary.coefficients, again, 1e-4).passed
 
 
-def other_refits(event: Event, tables: Sequence[Any]) -> str | None:
-    """R refits our resamples. That must give its errors, at no lower loss than ours in any draw."""
-    options = {name: value_of(slot) for name, slot in event.options("cov", skip=1).items()}
-    if options.get("se") != "boot" or options.keys() - {"se", "R", "seed", "covariance"}:
+def other_errors(event: Event, options: Mapping[str, Slot], errors: Sequence[Any]) -> str | None:
+    """Why R's standard errors at each level, or the t values from them, are not our summary's."""
+    given = {name: value_of(slot) for name, slot in options.items() if name != "cov"}
+    fit = event.ours(event.subject)
+    if given.get("se", "nid") not in ("boot", "iid", "nid", "ker") or fit.method == "lasso":
         return None
-    found, count, worst = (
-        event.ours(event.subject).summary(**options | {"covariance": True}),
-        0,
-        0.0,
-    )
-    for summary, table in zip(found if isinstance(found, tuple) else [found], tables, strict=True):
-        problem, rows = summary._problem, np.asarray(summary.U).astype(np.int64)
-        weights = np.ones(len(problem.y)) if problem.weights is None else problem.weights
-        x, y = problem.x * weights[:, None], problem.y * weights
-        draws = event.session.call(_REFIT, x, y, summary.tau, rows)
-        ours, theirs = (
-            np.take_along_axis(check_loss(y[:, None] - x @ B.T, summary.tau), rows - 1, 0).sum(0)
-            for B in (summary.B, draws)
-        )
-        errors = difference("", draws.std(axis=0, ddof=1), np.atleast_2d(table)[:, 1], EXACT)
-        if not (errors.passed and (ours <= theirs * (1.0 + _ROUNDING)).all()):
+    found = fit.summary(**{"se": "nid"} | given | {"covariance": True})
+    summaries = found if isinstance(found, tuple) else [found]
+    if _has_errors_of_zero(summaries, errors):
+        return _NO_SPREAD
+    kind = given.get("bsmethod", "xy")
+    if given.get("se") != "boot" or given.keys() - _PLAIN_BOOTSTRAP or kind not in _REFITS:
+        return None
+    # R refits our resamples. That must give its errors, at no lower loss than ours in any draw.
+    stream, gaps = as_stream(value_of(event.seed["seed"])), []
+    for summary, theirs in zip(summaries, errors, strict=True):
+        x, y = resampled_rows(summary._problem)
+        draws, gap = _refitted(event, kind, x, y, summary.tau, summary, stream)
+        if not difference("", draws.std(axis=0, ddof=1), theirs, EXACT).passed:
             return None
-        count += int(np.count_nonzero(~np.isclose(summary.B, draws).all(axis=1)))
-        worst = max(worst, float((theirs - ours).max() / theirs.max()))
-    if worst > _ROUNDING:
-        return f"In {count} of the resamples R stops above the optimum, by up to {worst:.0e}."
-    return Tie(f"In {count} of the resamples optima tie, and R ends on another.") if count else None
+        gaps.append(gap)
+    return _reason(np.concatenate(gaps))
+
+
+def other_draws(event: Event, found: Any) -> str | None:
+    """The same for `boot.rq`, whose draws R's refits must be."""
+    given = event.arguments
+    kind = given.get("bsmethod", "xy")
+    if given.keys() - {"x", "y", "tau", "R", "bsmethod"} or kind not in _REFITS or kind == "jack":
+        return None
+    y, stream = np.ravel(given["y"]).astype(np.float64), as_stream(value_of(event.seed["seed"]))
+    x = np.asarray(given["x"], np.float64).reshape(len(y), -1)
+    theirs, gaps = _refitted(event, kind, x, y, given.get("tau", 0.5), found, stream)
+    return _reason(gaps) if difference("", theirs, event.result["B"], EXACT).passed else None
+
+
+class _Unfitted(FullFit):
+    """It hands back the responses of a wild bootstrap in place of the fits to them."""
+
+    def to_responses(self, responses: Floats) -> Floats:
+        return responses
+
+
+def _refitted(
+    event: Event, kind: str, x: Floats, y: Floats, tau: float, found: Any, stream: RRandom
+) -> tuple[Floats, Floats]:
+    """R's fits to our resamples, and its relative excess loss in each draw that is not ours.
+
+    Fits to fewer than all rows are scaled as our draws are.
+    """
+    responses, ours, scale = y[:, None], np.asarray(found.B), 1.0
+    if kind == "wild":
+        plan = Replication(len(ours), stream, n_jobs=1)
+        given = responses = wild(_Unfitted.of(x, y, tau), plan)[0].T
+    else:
+        given = np.asarray(found.U).astype(np.float64 if kind == "wxy" else np.int64)
+    if len(given) < len(y):
+        ours = FullFit.of(x, y, tau).to_rows(np.ascontiguousarray(given.T))
+        scale = np.std(found.B, axis=0).sum() / (ours.std(axis=0).sum() or 1.0)
+    draws = np.reshape(event.session.call(_REFITS[kind], x, y, tau, given), ours.shape)
+
+    def loss(B: Floats) -> Floats:
+        by_row = check_loss(responses - x @ B.T, tau)
+        if kind in ("xy", "jack"):
+            by_row = np.take_along_axis(by_row, given.astype(np.int64) - 1, 0)
+        return np.asarray((by_row * given if kind == "wxy" else by_row).sum(axis=0))
+
+    theirs = loss(draws)
+    gaps = (theirs - loss(ours)) / (theirs.max() or 1.0)
+    return scale * draws, gaps[~np.isclose(ours, draws).all(axis=1) | (np.abs(gaps) > _ROUNDING)]
+
+
+def _reason(gaps: Floats) -> str | None:
+    if not len(gaps) or not gaps.min() >= -_ROUNDING:
+        return None
+    if (worst := gaps.max()) > _ROUNDING:
+        return f"In {len(gaps)} of the resamples R stops above the optimum, by up to {worst:.0e}."
+    return Tie(f"In {len(gaps)} of the resamples optima tie, and R ends on another.")
+
+
+def _has_errors_of_zero(summaries: Sequence[Any], errors: Sequence[Any]) -> bool:
+    """With a discrete response a coefficient can be the same in every draw. The rest must agree."""
+    count = 0
+    for summary, theirs in zip(summaries, errors, strict=True):
+        problem, ours = summary._problem, np.asarray(summary.bse)
+        noise = _ROUNDING * np.abs(problem.y).mean() / np.abs(problem.x).mean(axis=0)
+        is_zero = (ours <= noise) & (theirs <= noise)
+        count += int(is_zero.sum())
+        if not difference("", ours[~is_zero], theirs[~is_zero], EXACT).passed:
+            return False
+    return count > 0

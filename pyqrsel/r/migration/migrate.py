@@ -16,6 +16,7 @@ from pyqrsel.r.migration.replay import Step, replay
 from pyqrsel.r.migration.result import MigratedCall, Migration
 from pyqrsel.r.migration.writing.body import Body
 from pyqrsel.r.migration.writing.outline import outline
+from pyqrsel.r.migration.writing.repeats import without_repeats
 from pyqrsel.r.migration.writing.script import script_text
 
 #: Records of what the script printed and named, which are not calls.
@@ -57,7 +58,8 @@ def migrate(
         with Session(timeout=None if timeout is None else max(timeout, 600)) as session:
             records = _read(Path(directory), session)
             steps = replay([own for own in records if own["name"] not in _ASIDES], session)
-    written = Body(outline(steps, [own for own in records if own["name"] in _ASIDES]))
+    once, asides, first = without_repeats(steps, [own for own in records if own["name"] in _ASIDES])
+    written = Body(outline(once, asides))
     source = script_text(written, path.name, error)
     fits = [step for step in steps if step.record["name"] == "rq" and "stored" not in step.record]
     others = [step.record for step in steps if step.record["package"] == "quantreg"]
@@ -66,10 +68,11 @@ def migrate(
         tuple(map(_standing_alone, fits)),
         dict(Counter(record["name"] for record in others if record["name"] != "rq")),
         error,
-        tuple(_public(step, written.python.get(step.id)) for step in steps),
+        tuple(_public(step, written.python.get(first.get(step.id, step.id))) for step in steps),
         source,
         written.store.values,
         tuple(written.own_code),
+        tuple(written.left_out),
     )
 
 

@@ -21,6 +21,12 @@ def data_slot(value: Any, record: Record, code: str | None, formula: str) -> Slo
     return Slot(value, name, code, closed=has_dot)
 
 
+def _chosen(code: str, table: Table) -> Any:
+    """R's positions leave out the rows where the condition is missing."""
+    rows, missing = read_subset(code, table)
+    return rows[~missing[rows]]
+
+
 def model_slots(event: Event) -> tuple[Slot, dict[str, Slot]]:
     """The formula, and the other arguments that say which rows it is fitted to.
 
@@ -33,7 +39,7 @@ def model_slots(event: Event) -> tuple[Slot, dict[str, Slot]]:
     table = Table(data, "data")
     slots = {"data": data_slot(data, event.record, codes.get("data"), text["formula"])}
     by_row = {
-        "subset": (positions(model["positions"]), lambda code: read_subset(code, table)[0]),
+        "subset": (positions(model["positions"]), lambda code: _chosen(code, table)),
         "weights": (model.get("weights"), lambda code: read_weights(code, table)),
     }
     for name, (values, read) in by_row.items():

@@ -27,6 +27,9 @@ _MOST_SHOWN = 3
 _OWN_CODE = """\
 Your own R code printed something that it made of results, at these lines: {}.
 That code is not translated. The script prints the results themselves."""
+_LEFT_OUT = """\
+Your own R code drew or saved something that may come from results, at these lines: {}.
+The script does not make those plots and files."""
 _NOTHING = """\
 NO CALLS WERE FOUND. The script ran no function of quantreg, rqPen or flare, so nothing was checked.
 If it only defines functions, add a call of them. If it reads commandArgs, give its arguments."""
@@ -80,6 +83,7 @@ class Migration:
     _source: str
     _data: Mapping[str, Any]
     _own_code: tuple[int, ...]
+    _left_out: tuple[int, ...]
 
     @property
     def counts(self) -> dict[str, int]:
@@ -126,8 +130,8 @@ class Migration:
         for step in self.steps:
             groups.setdefault((step.line, step.code, step.function), []).append(step)
         blocks = ["\n".join(_describe_group(group)) for group in groups.values()] or [_NOTHING]
-        if self._own_code:
-            blocks.append(_OWN_CODE.format(", ".join(map(str, self._own_code))))
+        for text, lines in ((_OWN_CODE, self._own_code), (_LEFT_OUT, self._left_out)):
+            blocks += [text.format(", ".join(map(str, lines)))] * bool(lines)
         if self.error is not None:
             blocks.append(f"The script did not finish. {self.error}")
         counts = self.counts
@@ -171,8 +175,17 @@ def _describe_group(calls: Sequence[MigratedCall]) -> Iterator[str]:
     tally = ", ".join(f"{counts[kind]} {_STATUSES[kind][1]}" for kind in _STATUSES if counts[kind])
     status = "drawn" if _is_drawn(first) else _STATUSES[_outcome(first)][1]
     yield f"  {status}" if len(calls) == 1 or _is_drawn(first) else f"  {len(calls)} calls: {tally}"
+    yield from _largest_gap([call for call in calls if _outcome(call) != Outcome.FAILED])
     notes = list(dict.fromkeys(note for call in (*failed, *calls) for note in _notes(call)))
     yield from (f"  {note}" for note in notes[: 3 * _MOST_SHOWN])
+
+
+def _largest_gap(calls: Sequence[MigratedCall]) -> Iterator[str]:
+    """An explained difference may be in the last digit or in the first."""
+    checks = [check for call in calls if call.comparison for check in call.comparison.checks]
+    apart = [check for check in checks if not check.passed and math.isfinite(check.difference)]
+    if worst := max(apart, key=lambda check: check.difference, default=None):
+        yield f"  The largest relative difference is {worst.difference:.1e}, in {worst.quantity}."
 
 
 def _is_drawn(call: MigratedCall) -> bool:

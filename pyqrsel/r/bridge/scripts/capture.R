@@ -68,16 +68,25 @@ act_as_rscript <- function(path, arguments) {
 }
 
 run_statements <- function(statements, state) {
+  compiler::enableJIT(2) # R would compile a loop at the top level without its line numbers.
+  sinks <- sink.number()
   for (i in seq_along(statements)) {
     state$place <- attr(statements, "srcref")[[i]]
     state$line <- state$lines[state$place[7]]
     state$statement <- i
     before <- printed_so_far(state)
-    result <- withVisible(eval(statements[[i]], globalenv()))
+    state$drew <- FALSE
+    result <- withVisible(eval(with_lines(statements[[i]], state$place), globalenv()))
     if (result$visible) eval(quote(base::print(x)), list(x = result$value), globalenv())
-    keep_statement(state, statements[[i]], printed_so_far(state) > before)
+    is_diverted <- result$visible && !state$drew && sink.number() > sinks
+    keep_statement(state, statements[[i]], is_diverted || printed_so_far(state) > before)
   }
   NULL
+}
+
+with_lines <- function(code, place) {
+  if (!is_call_to(code, c("for", "while", "repeat"))) return(code)
+  tryCatch(compiler::compile(code, globalenv(), list(suppressAll = TRUE), place), error = function(error) code)
 }
 
 printed_so_far <- function(state) tryCatch(seek(state$output), error = function(error) 0)

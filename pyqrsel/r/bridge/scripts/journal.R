@@ -7,7 +7,7 @@ keep <- function(state, record, order = NULL) {
   if (is.null(order)) order <- state$count <- state$count + 1L
   # Forked workers share the count, so the process is part of the name.
   record$id <- sprintf("%09d-%d", order, Sys.getpid())
-  record$statement <- state$statement
+  if (is.null(record[["statement"]])) record$statement <- state$statement
   file <- file.path(state$journal, record$id)
   if (!is.null(record[["rows"]])) {
     # A loop over tau would otherwise store the same data every time.
@@ -62,6 +62,30 @@ keep_line <- function(state, xy) {
     }
     if (!is.null(keep_showing(state, "lines", xy$y, TRUE, same, x = I(xy$x), part = part))) return()
   }
+  keep_column(state, "lines", xy$y, "fitted.values", x = I(xy$x))
+}
+
+# abline takes a fit, its coefficients, or the intercept and slope apart.
+keep_abline <- function(state, a, b, coef) {
+  if (!is.null(coef)) a <- coef
+  if (is.null(b) && !is.null(keep_showing(state, "abline", a, on_page = TRUE))) return()
+  if (is.numeric(a) && length(line <- c(a, b)) == 2) keep_column(state, "abline", as.double(line), "coefficients")
+}
+
+# The values that were drawn may be those of one level: a column of a result, or of this part of a fit.
+keep_column <- function(state, name, values, part, ...) {
+  if (length(values) < 2 || anyNA(values)) return()
+  for (result in state$results) {
+    is_fit <- inherits(result$value, c("rq", "rqs"))
+    own <- if (is_fit) result$value[[part]] else result$value
+    if (!is.numeric(own) || length(dim(own)) > 2 || NROW(own) != length(values)) next
+    if (is.na(column <- which(colSums(matrix(own == values, length(values))) == length(values))[1])) next
+    keep_page(state)
+    arguments <- list(object = list(step = result$id), part = if (is_fit) part else "", values = I(values), ...)
+    if (is.matrix(own)) arguments$column <- column - 1L
+    record <- list(name = name, package = "graphics", arguments = arguments)
+    return(keep(state, c(record, site_of(state, call(name), globalenv(), name))))
+  }
 }
 
 # The points that base graphics drew, once a result is drawn over them.
@@ -85,12 +109,12 @@ keep_layer <- function(state, data, site) {
   keep(state, c(list(name = "scatter", package = "graphics", arguments = c(points, add = add)), site))
 }
 
-# After a statement: which results its variables hold, and whether it printed anything.
+# After a statement: which results its variables hold, and whether it printed, drew or saved anything.
 keep_statement <- function(state, code, printed) {
   is_assignment <- is_call_to(code, c("<-", "=")) && is.name(code[[2]])
   if (!length(state$results) || (is_assignment && is_call_to(code[[3]], "function"))) return()
   flow <- list(
-    reads = I(all.vars(if (is_assignment) code[[3]] else code)),
+    reads = I(names_read(if (is_assignment) code[[3]] else code)),
     writes = I(as.character(lapply(assignments(code), function(item) all.vars(item$target)[1])))
   )
   holds <- function(value) if (length(value) > 1 || is.object(value)) find_result(state, value)
@@ -101,13 +125,30 @@ keep_statement <- function(state, code, printed) {
     items <- unlist(lapply(value, function(item) holds(item)$step))
     if (length(items)) list(name = name, items = I(unname(items)))
   })
+  saves <- any(grepl("^(f?write|save(RDS)?$|ggsave$)", setdiff(all.names(code), all.vars(code))))
   if (is_call_to(code, "print") && length(code) > 1) code <- code[[2]]
   keep(state, list(
-    name = "statement", printed = printed, flow = flow, variables = Filter(Negate(is.null), variables),
+    name = "statement", printed = printed, drew = state$drew, saves = saves,
+    flow = flow, variables = Filter(Negate(is.null), variables),
     field = if (is_call_to(code, "$") && is.name(code[[2]])) as.character(code[[3]]),
     call_field = if (is_call_to(code, "$") && grepl("^[[:alpha:]]", head_of(code[[2]]))) as.character(code[[3]]),
     line = state$line, code = one_line(state$place)
   ))
+}
+
+# all.vars alone misses the fit in fit$m$getPars(), and what the user's functions read of the workspace.
+names_read <- function(code, seen = new.env()) {
+  if (!is.call(code)) return(all.vars(code))
+  inner <- lapply(Filter(is.call, as.list(code)), names_read, seen)
+  name <- if (is.name(code[[1]])) as.character(code[[1]]) else ""
+  if (nzchar(name) && is.null(seen[[name]])) {
+    seen[[name]] <- TRUE
+    if (typeof(f <- get0(name, globalenv(), inherits = FALSE)) == "closure") {
+      local <- c(names(formals(f)), unlist(lapply(assignments(body(f)), function(item) all.vars(item$target)[1])))
+      inner <- c(inner, list(setdiff(names_read(body(f), seen), local)))
+    }
+  }
+  unique(c(all.vars(code), unlist(inner)))
 }
 
 # Where the user's script makes a call, and the variable to which it assigns the result.
@@ -127,7 +168,7 @@ site_of <- function(state, call, caller, name, generic = NULL) {
   )
   if (identical(site$via, "ggplot2")) {
     # A plot is fitted when it is printed, which may be well after its layers were written.
-    layers <- grep("^[^#]*(geom|stat)_quantile\\s*\\(", state$text[seq_len(place[8])])
+    layers <- grep("^[^#]*((geom|stat)_quantile\\s*\\(|method\\s*=\\s*[\"']?(quantreg::)?rq)", state$text[seq_len(place[8])])
     inside <- layers[layers >= place[7]]
     at <- c(inside, rev(layers))[1]
     if (!is.na(at)) site[c("line", "text")] <- list(state$lines[at], trimws(state$text[at]))
@@ -155,7 +196,13 @@ assigned_to <- function(state, place, call, functions) {
   # Under a pipe or update, the call is not the one that was written.
   rewritten <- Filter(function(item) head_of(item$value) == "update" || is_call_to(item$value, "%>%"), own)
   found <- c(same, rewritten)
-  if (length(found)) list(target = all.vars(found[[1]]$target)[1], is_item = !is.name(found[[1]]$target))
+  if (!length(found)) return(NULL)
+  name <- all.vars(target <- found[[1]]$target)[1]
+  if (is_call_to(target, c("$", "[[")) && is.name(target[[2]]) && (is_call_to(target, "$") || is.character(target[[3]]))) {
+    return(list(target = paste0(name, "_", target[[3]]), is_item = FALSE))
+  }
+  # A table that takes in a result keeps its name for the data.
+  if (is.name(target) || !is.data.frame(get0(name, globalenv()))) list(target = name, is_item = !is.name(target))
 }
 
 assignments <- function(code) {

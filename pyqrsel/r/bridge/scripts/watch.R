@@ -101,6 +101,7 @@ close_call <- function(state, value) {
   open <- state$open
   if (identical(open$site$via, "graphics")) return() # abline's own call of coef
   if (isTRUE(open$given[["add"]])) keep_page(state)
+  if (identical(open$site$via, "ggplot2") && open$name == "rqss") keep_layer(state, open$given$data, open$site)
   record <- tryCatch(
     suppressWarnings(describe_call(state, open, value)),
     error = function(error) list(problem = conditionMessage(error))
@@ -127,14 +128,18 @@ watch_base <- function(state) {
   }
   before("base", "print", function(frame) keep_showing(state, "print", frame$x))
   before("graphics", "abline", function(frame) {
-    keep_showing(state, "abline", if (is.null(frame$reg)) frame$a else frame$reg, on_page = TRUE)
+    state$drew <- TRUE
+    keep_abline(state, if (is.null(frame$reg)) frame$a else frame$reg, frame$b, frame$coef)
   })
+  for (name in c("polygon", "segments", "arrows")) before("graphics", name, function(frame) state$drew <- TRUE)
+  for (hook in c("plot.new", "grid.newpage")) setHook(hook, function() state$drew <- TRUE)
   before("graphics", "plot.xy", function(frame) {
+    state$drew <- TRUE
     if (frame$type == "l") keep_line(state, frame$xy)
     if (frame$type %in% c("p", "n") && is.null(state$page$xy)) {
       state$page$xy <- frame$xy
       state$page$order <- state$count <- state$count + 1L
-      state$page$site <- site_of(state, quote(plot()), globalenv(), "plot")
+      state$page$site <- c(site_of(state, quote(plot()), globalenv(), "plot"), statement = state$statement)
     }
   })
   before("graphics", "title", function(frame) {

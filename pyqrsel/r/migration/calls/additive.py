@@ -7,7 +7,7 @@ import numpy as np
 from pyqrsel.r.judging.models import additive
 from pyqrsel.r.judging.result import Comparison
 from pyqrsel.r.migration.calls.figures import positions
-from pyqrsel.r.migration.calls.predictions import new_rows
+from pyqrsel.r.migration.calls.predictions import as_layer, new_rows
 from pyqrsel.r.migration.calls.reports import whole
 from pyqrsel.r.migration.code import Code, Slot, call, method
 from pyqrsel.r.migration.events import Event
@@ -71,7 +71,10 @@ def _predict(event: Event) -> Plan:
     fit, options = event.ours(event.subject), event.options("newdata", skip=1)
     if event.arguments.get("interval", "none") != "none":
         options["like_r"] = Slot(True)
-    code = method(event.subject, "predict", *new_rows(event, fit), **options)
+    rows = new_rows(event, fit)
+    code = method(event.subject, "predict", *rows, **options)
+    if not options and (layer := as_layer(event, rows, code)):
+        return layer
     return Plan(code, whole(event, "predictions"), noun="predictions")
 
 

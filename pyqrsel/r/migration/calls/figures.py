@@ -8,11 +8,11 @@ from pyqrsel.core.errors import InputError
 from pyqrsel.plots.panels import plain_text
 from pyqrsel.r.migration.code import Code, Slot, call, method
 from pyqrsel.r.migration.events import Event
-from pyqrsel.r.migration.plans import Plan, Translator
+from pyqrsel.r.migration.plans import Pairs, Plan, Translator
 
 #: Our attribute for each part of a result through which R can draw a line.
 _CURVES = {name: f".{name}" for name in ("fv", "dv", "dens", "psi", "score")}
-_CURVES |= {"": "", "fitted.values": ".fitted_values"}
+_CURVES |= {"": "", "fitted.values": ".fitted_values", "coefficients": ".coefficients"}
 
 
 def positions(value: Any) -> Any:
@@ -54,7 +54,26 @@ def _scatter(event: Event) -> Plan:
     return Plan(method(axes, "scatter", x, y, s=10, color="0.7"), draws=True)
 
 
+def _part(event: Event) -> Code:
+    """The numbers of a result that R drew. They may be one column of a table."""
+    code = Code.of("{}" + _CURVES[event.arguments["part"]], event.subject)
+    if "column" not in event.arguments:
+        return code
+    return Code.of("np.asarray({})[:, {}]", code, Slot(event.arguments["column"], "column"))
+
+
 def _abline(event: Event) -> Plan:
+    if "values" in event.arguments:
+        numbers = _part(event)
+        if "column" not in event.arguments:
+            numbers = Code.of("np.asarray({})", numbers)
+
+        def pairs(line: Any) -> Pairs:
+            ours = line.get_xy1()[1], line.get_slope()
+            return {"line": (ours, event.arguments["values"])}
+
+        code = Code.of("plt.axline((0, {}[0]), slope={}[1])", numbers, numbers)
+        return Plan(code, pairs, draws=True)
     line, ours = Code.of("{}", event.subject), event.ours(event.subject)
     if hasattr(ours, "coefficients"):
         line, ours = Code.of("{}.coefficients", line), ours.coefficients
@@ -74,8 +93,12 @@ def _abline(event: Event) -> Plan:
 
 def _lines(event: Event) -> Plan:
     x = Slot(np.ravel(event.arguments["x"]), "line_x")
-    y = Code.of("{}" + _CURVES[event.arguments["part"]], event.subject)
-    return Plan(call("plt.plot", x, y), draws=True)
+    theirs = event.arguments.get("values")
+
+    def pairs(lines: Any) -> Pairs:
+        return {} if theirs is None else {"line": (lines[0].get_ydata(), theirs)}
+
+    return Plan(call("plt.plot", x, _part(event)), pairs, draws=True)
 
 
 TRANSLATORS: dict[str, Translator] = {

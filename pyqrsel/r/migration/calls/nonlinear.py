@@ -130,7 +130,8 @@ def _criterion(event: Event) -> Plan:
     generic = event.name.split(".")[0]
     if np.isnan(event.result[-1]):
         raise InputError(f"R has no {generic} for this fit, and gave NA")
-    options = {"k": event.slot("k")} if "k" in event.arguments else {}
+    has_k = "k" in event.arguments and generic != "extractAIC"  # That takes no notice of it.
+    options = {"k": event.slot("k")} if has_k else {}
     name = "logLik" if generic == "logLik" else "AIC"
     question = Question.method(event, name, **options)
     return _source(event).plan(

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pyqrsel.core.errors import InputError, unheard
-from pyqrsel.r.migration.calls.reports import items
+from pyqrsel.r.migration.calls.reports import broom_table, items
 from pyqrsel.r.migration.carry import as_table
 from pyqrsel.r.migration.code import Code, Slot, call, method
 from pyqrsel.r.migration.events import Event
@@ -61,6 +61,14 @@ def function_pairs(ours: Any, theirs: Any, past_ties: bool = True, ends: float =
     return {"functions": (np.concatenate(mine), np.concatenate(other))}
 
 
+def as_layer(event: Event, rows: list[Slot], code: Code) -> Plan | None:
+    """ggplot2 predicts in order to draw a line."""
+    if event.record.get("via") != "ggplot2" or not rows or "x" not in rows[0].value:
+        return None
+    drawn = Code.of("plt.plot({}.x, {})", rows[0], code)
+    return Plan(drawn, lambda lines: {"line": (lines[0].get_ydata(), event.result)}, draws=True)
+
+
 def _predict(event: Event) -> Plan:
     fit, given = event.ours(event.subject), event.arguments
     is_path, kind = event.name.endswith("process"), given.get("type")
@@ -79,9 +87,8 @@ def _predict(event: Event) -> Plan:
             options.setdefault("se", Slot("nid"))
     rows = new_rows(event, fit)
     code = method(event.subject, "predict", *rows, **options)
-    if event.record.get("via") == "ggplot2" and rows and "x" in rows[0].value and not options:
-        drawn = Code.of("plt.plot({}.x, {})", rows[0], code)
-        return Plan(drawn, lambda lines: {"line": (lines[0].get_ydata(), event.result)}, draws=True)
+    if not options and (layer := as_layer(event, rows, code)):
+        return layer
     if not gives_functions:
 
         def pairs(found: Any) -> Pairs:
@@ -110,6 +117,20 @@ def _predict(event: Event) -> Plan:
     )
 
 
+def _augment(event: Event) -> Plan:
+    fit, given = event.ours(event.subject), event.arguments
+    if given.get("newdata") is None or set(given) - {"x", "newdata"}:
+        return broom_table(event)
+    if not hasattr(fit, "_design"):
+        raise InputError("the fit is on R's model matrix, which new rows do not have")
+    return Plan(
+        method(event.subject, "predict", *new_rows(event, fit)),
+        lambda found: {".fitted": (np.ravel(found), event.result[".fitted"])},
+        noun="predictions",
+        notes=("For new rows this gives the column .fitted alone, with a column for each level.",),
+    )
+
+
 def _rearrange(event: Event) -> Plan:
     code = call("qr.rearrange", event.subject, **event.options(skip=1))
     return Plan(code, lambda found: function_pairs(found, event.result), noun="rearranged")
@@ -117,5 +138,6 @@ def _rearrange(event: Event) -> Plan:
 
 TRANSLATORS: dict[str, Translator] = {
     **{f"predict.{kind}": _predict for kind in ("rq", "rqs", "rq.process")},
+    **{f"augment.{kind}": _augment for kind in ("rq", "rqs")},
     "rearrange": _rearrange,
 }

@@ -8,8 +8,10 @@ import numpy as np
 from pyqrsel.core.errors import InputError
 from pyqrsel.r.migration.code import Code, Result, Slot, call, method
 from pyqrsel.r.migration.events import Event
-from pyqrsel.r.migration.excuses import other_refits, resampling_defect, summary_defect
+from pyqrsel.r.migration.excuses import other_errors, resampling_defect, summary_defect
 from pyqrsel.r.migration.plans import Pairs, Plan, Translator
+
+_IGNORES_K = "R's extractAIC takes no notice of k, so neither does step. This is the plain AIC."
 
 
 def items(found: Any) -> list[Any]:
@@ -42,10 +44,15 @@ def _summary(event: Event) -> Plan:
                 compared[f"cov, tau = {ours.tau:g}"] = ours.cov, theirs["cov"]
         return compared
 
+    def defect(found: Any) -> str | None:
+        if (reason := summary_defect(event, each(found))) or each(found)[0].se == "rank":
+            return reason
+        return other_errors(event, options, [np.atleast_2d(table)[:, 1] for table in tables])
+
     return Plan(
         method(fit, "summary", **options),
         pairs,
-        defect=lambda found: summary_defect(event, each(found)) or other_refits(event, tables),
+        defect=defect,
         firm=() if event.arguments.get("se") == "extreme" else ("coefficients", "Value"),
         noun="summary",
     )
@@ -86,9 +93,11 @@ def _criterion(event: Event) -> Plan:
         notes, options = (), event.options("scale", skip=1)
     if generic == "BIC":
         options = {"k": Slot(-1)}
+    if generic == "extractAIC":
+        notes, options = (_IGNORES_K,) * (event.arguments.get("k", 2) != 2), {}
     code = method(event.subject, "logLik" if generic == "logLik" else "AIC", **options)
     if generic == "extractAIC":
-        return Plan(code, lambda found: {"AIC": (found, event.result[-1])}, noun="aic")
+        return Plan(code, lambda found: {"AIC": (found, event.result[-1])}, noun="aic", notes=notes)
     return Plan(code, whole(event, generic), noun=generic.lower(), notes=notes)
 
 
@@ -133,7 +142,10 @@ def _tidy(event: Event) -> Plan:
 
     def defect(_: Any) -> str | None:
         if se != "rank":
-            return resampling_defect(event)
+            errors = np.reshape(theirs["std.error"], (len(np.unique(theirs["tau"])), -1))
+            return resampling_defect(event) or other_errors(
+                event, options | {"se": Slot(se)}, list(errors)
+            )
         found = event.ours(fit).summary("rank", alpha=alpha)
         return summary_defect(event, found if isinstance(found, tuple) else [found])
 
@@ -142,10 +154,10 @@ def _tidy(event: Event) -> Plan:
     return Plan(code, pairs, defect=defect, firm=("estimate", "tau"), noun="table")
 
 
-def _broom_table(event: Event) -> Plan:
+def broom_table(event: Event) -> Plan:
     generic, theirs = event.name.split(".")[0], event.result
     if generic == "augment" and set(event.arguments) - {"x", "data"}:
-        raise InputError("augment is carried over only for the rows of the fit")
+        raise InputError("augment is carried over only with data or newdata, and no other argument")
 
     def pairs(found: Any) -> Pairs:
         ours = {name: name if name[0] == "." else name.replace(".", "_") for name in theirs}
@@ -162,5 +174,5 @@ TRANSLATORS: dict[str, Translator] = {
     **{f"{generic}.*": _criterion for generic in ("AIC", "BIC", "logLik", "extractAIC")},
     **{f"{generic}.*": _accessor for generic in ("coef", "fitted", "residuals", "resid")},
     **{f"tidy.{kind}": _tidy for kind in ("rq", "rqs")},
-    **{f"{name}.{kind}": _broom_table for name in ("glance", "augment") for kind in ("rq", "rqs")},
+    **{f"glance.{kind}": broom_table for kind in ("rq", "rqs")},
 }

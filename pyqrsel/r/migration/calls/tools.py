@@ -7,7 +7,7 @@ import numpy as np
 from pyqrsel.r.migration.calls.reports import whole
 from pyqrsel.r.migration.code import call
 from pyqrsel.r.migration.events import Event
-from pyqrsel.r.migration.excuses import resampling_defect
+from pyqrsel.r.migration.excuses import other_draws, resampling_defect
 from pyqrsel.r.migration.following import compared
 from pyqrsel.r.migration.plans import EXACT, Pairs, Plan, Translator
 
@@ -24,7 +24,11 @@ def fields(event: Event, *names: str) -> Any:
 def _boot(event: Event) -> Plan:
     y = event.slot("y", np.ravel(event.arguments["y"]))
     code = call("qr.boot_rq", event.slot("x"), y, **event.options("x", "y"))
-    return Plan(code, fields(event, "B"), defect=lambda _: resampling_defect(event), noun="draws")
+
+    def defect(found: Any) -> str | None:
+        return resampling_defect(event) or other_draws(event, found)
+
+    return Plan(code, fields(event, "B"), defect=defect, noun="draws")
 
 
 def _densities(ours: Any, theirs: Any, known: Any = slice(None)) -> Pairs:

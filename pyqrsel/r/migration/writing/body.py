@@ -14,6 +14,7 @@ from pyqrsel.r.migration.writing.text import comment, wrapped
 #: The lines that one line of a loop stands for, a turn after another.
 Column = Sequence[Line]
 _STANDS_IN = "The R code around the results is not translated: what it computed is yours to add."
+_LEFT_OUT = "The R code that made this {} is not translated: it is yours to add."
 #: Names of arguments that say nothing of what they hold.
 _PLAIN = ("object", "x", "values")
 
@@ -46,7 +47,8 @@ class _Draft:
 class Body:
     """`python` has the expression of each step by its id, and `store` the data.
 
-    `own_code` lists the R lines that printed something of the script's own making.
+    `own_code` lists the R lines that printed something of the script's own making, and
+    `left_out` those that drew or saved such a thing.
     """
 
     def __init__(self, loops: Sequence[Loop]) -> None:
@@ -57,8 +59,10 @@ class Body:
         self._nouns = {line.step.id: line.step.noun for line in self._turn}
         self._lists: dict[str, int] = {}
         self._heading: tuple[int, int] | None = None
+        self._said = set[str]()  # the comments under that heading that hold for the whole R line
         self.steps, self.store = [line.step for line in self._turn], self._names.store
         self.own_code = sorted({line.step.record["line"] for line in self._turn if line.stands_in})
+        self.left_out = sorted({line.step.record["line"] for line in self._turn if line.left_out})
         self.python: dict[str, str] = {}
         self.lines = [text for loop in loops for text in self._write(loop)]
 
@@ -80,7 +84,12 @@ class Body:
 
     def _column(self, column: Column, draft: _Draft) -> Iterator[str]:
         last, indent = column[-1], draft.indent
-        yield from (*self._headings(last, indent), *_remarks(column, indent))
+        yield from self._headings(last, indent)
+        own = _STANDS_IN if last.stands_in else last.left_out and _LEFT_OUT.format(last.left_out)
+        if own and own not in self._said:
+            self._said.add(own)
+            yield from comment(own, indent)
+        yield from _remarks(column, indent)
         if (code := last.step.code) is None:
             return
         by_turn = [line.step.code.slots for line in column if line.step.code]
@@ -106,6 +115,8 @@ class Body:
         within = [self._place[user] for user in last.users if self._turn[user] is self._turn[last]]
         if not is_kept or last.name or last.printed or within:
             until = max(within, default=0) if is_kept else self._last_use(last)
+            if is_idle:  # R did use it, in code of its own, so no later result may replace it.
+                until = len(self._place)
             if draft.turns == 1 and len(within) > 1:  # An inner loop may read it in each turn.
                 until = max(until, max(within) + 1)
             name = names.claim(wanted, self._place[last], until, made_up=not last.name)
@@ -199,6 +210,7 @@ class Body:
         record = line.step.record
         if (heading := (record["statement"], record["line"])) != self._heading:
             self._heading, via = heading, f" (inside {record['via']})" if record.get("via") else ""
+            self._said.clear()
             yield from [""] * (not indent)
             text = f"R line {record['line']}{via}: {record.get('text') or record['code']}"
             yield from comment(text, indent, 2)
@@ -206,7 +218,7 @@ class Body:
 
 def _remarks(column: Sequence[Line], indent: str) -> Iterator[str]:
     """What a reader must know: whatever is not R's numbers."""
-    found = [_STANDS_IN] * column[-1].stands_in
+    found = list[str]()
     for step in (line.step for line in column if not line.is_showing):
         comparison = step.comparison
         if step.code is None:

@@ -31,6 +31,7 @@ class Line:
     printed: bool = False
     is_showing: bool = False
     stands_in: bool = False  # It is printed in place of what the script's own code made of it.
+    left_out: str = ""  # The plot or file that the script's own code made of results here.
     name: str | None = None
     collection: str | None = None
     is_global: bool = False
@@ -59,9 +60,11 @@ def outline(steps: Sequence[Step], asides: Sequence[Record]) -> list[Loop]:
     for record in asides:
         if record["name"] == "statement":
             _name(record, lines)
-    sources, shown = _Sources(lines, by_statement), list[Line]()
+    sources, shown, stood_in = _Sources(lines, by_statement), list[Line](), set[str]()
     for record in asides:
-        shown += _showings(record, lines, by_statement, sources.follow(record))
+        behind = sources.follow(record)
+        shown += _showings(record, lines, by_statement, behind, stood_in)
+        shown += _left_out(record, by_statement.get(record["statement"], []), behind)
     ordered = sorted([*lines.values(), *shown], key=lambda line: line.step.id)
     for line in ordered:
         for used in line.step.uses:
@@ -88,8 +91,14 @@ def _name(record: Record, lines: dict[str, Line]) -> None:
 
 
 def _showings(
-    record: Record, lines: dict[str, Line], by_statement: dict[int, list[Line]], sources: list[str]
+    record: Record,
+    lines: dict[str, Line],
+    by_statement: dict[int, list[Line]],
+    sources: list[str],
+    stood_in: set[str],
 ) -> Iterator[Line]:
+    """`stood_in` has the results that were printed for the script's own code: once is enough."""
+
     def showing(result: Result, attribute: str = "", stands_in: bool = False) -> Iterator[Line]:
         if result.step in lines and lines[result.step].step.code is not None:
             step = Step(record, Code.of("{}" + attribute, result))
@@ -110,10 +119,22 @@ def _showings(
             yield from showing(Result(sources[0]), f".{part}")
             return
         # It printed something of its own making. The results behind that stand in for it.
-        if len(sources) > _MOST_PRINTED:
+        new = [step for step in sources if step not in stood_in and len(sources) <= _MOST_PRINTED]
+        stood_in.update(new)
+        if sources and not new:
             yield Line(Step(record), is_showing=True, stands_in=True)
-        for step in sources if len(sources) <= _MOST_PRINTED else ():
+        for step in new:
             yield from showing(Result(step), stands_in=True)
+
+
+def _left_out(record: Record, made: list[Line], sources: list[str]) -> Iterator[Line]:
+    """A statement that has results at hand, and draws or saves by code that is not translated."""
+    if record["name"] != "statement" or not (made or sources):
+        return
+    if not any(line.step.draws for line in made) and record["drew"]:
+        yield Line(Step(record), is_showing=True, left_out="plot")
+    elif record["saves"]:
+        yield Line(Step(record), is_showing=True, left_out="file")
 
 
 class _Sources:
