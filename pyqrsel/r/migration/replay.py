@@ -23,6 +23,7 @@ from pyqrsel.r.migration.plans import EXACT, Plan, Tie, difference, verdict
 
 #: R's functions take more than ours do. One such call must not end the whole migration.
 _UNFORESEEN = (TypeError, AttributeError, LookupError, ValueError)
+_ON_CLUSTER = "It sends fits to a socket cluster, where they cannot be seen. Run them with lapply."
 _DRAWN = "It was drawn from the numbers above; the picture itself is not compared."
 
 
@@ -83,6 +84,8 @@ def _own_figures() -> Iterator[None]:
 def _step(event: Event, steps: dict[str, Step], values: dict[str, Any], raised: list[Any]) -> Step:
     record = event.record
     try:
+        if record.get("on_cluster"):
+            raise InputError(_ON_CLUSTER)
         if "problem" in record:
             raise InputError(f"R could not describe it: {record['problem']}")
         for value in event.arguments.values() if event.name != "rq" else ():
@@ -157,6 +160,7 @@ def _explained(
         return replace(failed, outcome=outcome, notes=(str(reason),))
     for source in sources:
         if source.comparison and (outcome := source.comparison.outcome) is not Outcome.EQUAL:
-            note = f"It follows from line {source.record['line']}, where the results differ."
+            name, line = source.record["name"], source.record["line"]
+            note = f"It follows from {name} at line {line}, whose result differs."
             return replace(failed, outcome=outcome, notes=(note,))
     return failed

@@ -28,7 +28,7 @@ cat(both[2], "\\n")
 curve <- nlrq(dist ~ a * speed^b, cars, list(a = 1, b = 1))
 curve$m$getPars()
 show <- function() cat(round(one$rho), "\\n")
-show()
+do.call(show, list())
 sink("log.txt"); round(fits$rho); sink()
 plain <- extractAIC(one, k = 0); other <- extractAIC(curve, k = 5)
 writeLines(format(c(coef(fits), plain[2]), digits = 17), "kept.txt")
@@ -122,3 +122,22 @@ def test_refits_that_r_leaves_unfinished_are_told_from_wrong_ones(tmp_path, monk
     monkeypatch.setattr(qr.RqFit, "summary", lambda f, **given: summary(f, **given | {"seed": 9}))
     wrong = migrated(tmp_path, MISCODED).steps
     assert [step.status for step in wrong[1:5]] == ["failed"] * 4
+
+
+def test_the_parts_behind_a_pseudo_r_squared_are_printed(tmp_path):
+    script = """f <- quantreg::rq(dist ~ speed, 0.31, cars); g <- update(f, . ~ 1)
+    share <- 1 - f$rho / g$rho; share; writeLines(format(share, digits = 17), "share.txt")"""
+    printed = run(migrated(tmp_path, script).write(tmp_path / "out"))[1]
+    full, bare = map(float, printed.split())
+    assert 1 - full / bare == pytest.approx(np.loadtxt(tmp_path / "share.txt"))
+
+
+def test_fits_sent_to_a_cluster_are_no_all_clear(tmp_path):
+    script = """f <- quantreg::rq(dist ~ speed, 0.31, cars)
+    workers <- parallel::makeCluster(1, master = "127.0.0.1")
+    squares <- parallel::parSapply(workers, 1:2, function(k) k^2)
+    fits <- parallel::parLapply(workers, 1:2, function(k) quantreg::rq(dist ~ speed, k / 3, cars))
+    parallel::stopCluster(workers)"""
+    report = migrated(tmp_path, script)
+    assert (report.ok, report.complete) == (True, False), report
+    assert [(step.line, step.status) for step in report.steps[1:]] == [(4, "not_carried_over")]

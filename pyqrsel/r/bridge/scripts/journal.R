@@ -115,6 +115,7 @@ keep_statement <- function(state, code, printed) {
   if (!length(state$results) || (is_assignment && is_call_to(code[[3]], "function"))) return()
   flow <- list(
     reads = I(names_read(if (is_assignment) code[[3]] else code)),
+    parts = only_parts(code),
     writes = I(as.character(lapply(assignments(code), function(item) all.vars(item$target)[1])))
   )
   holds <- function(value) if (length(value) > 1 || is.object(value)) find_result(state, value)
@@ -136,19 +137,31 @@ keep_statement <- function(state, code, printed) {
   ))
 }
 
+# For each variable of which the code reads only one part, as in fit$rho, that part.
+only_parts <- function(code) {
+  uses <- function(code) {
+    if (is.name(code)) return(setNames("", as.character(code)))
+    if (is_call_to(code, "$") && is.name(code[[2]])) return(setNames(as.character(code[[3]]), as.character(code[[2]])))
+    if (is.call(code)) unlist(unname(lapply(as.list(code), uses)))
+  }
+  found <- uses(code)
+  if (length(found)) Filter(function(part) length(part) == 1 && nzchar(part), lapply(split(unname(found), names(found)), unique))
+}
+
 # all.vars alone misses the fit in fit$m$getPars(), and what the user's functions read of the workspace.
 names_read <- function(code, seen = new.env()) {
-  if (!is.call(code)) return(all.vars(code))
-  inner <- lapply(Filter(is.call, as.list(code)), names_read, seen)
-  name <- if (is.name(code[[1]])) as.character(code[[1]]) else ""
-  if (nzchar(name) && is.null(seen[[name]])) {
-    seen[[name]] <- TRUE
-    if (typeof(f <- get0(name, globalenv(), inherits = FALSE)) == "closure") {
-      local <- c(names(formals(f)), unlist(lapply(assignments(body(f)), function(item) all.vars(item$target)[1])))
-      inner <- c(inner, list(setdiff(names_read(body(f), seen), local)))
-    }
+  variables <- function(code) {
+    if (!is.call(code)) return(all.vars(code))
+    c(unlist(lapply(Filter(is.name, as.list(code)[-1]), all.vars)), unlist(lapply(Filter(is.call, as.list(code)), variables)))
   }
-  unique(c(all.vars(code), unlist(inner)))
+  found <- variables(code)
+  for (name in all.names(code, unique = TRUE)) if (is.null(seen[[name]])) {
+    seen[[name]] <- TRUE
+    if (typeof(f <- get0(name, globalenv(), inherits = FALSE)) != "closure") next
+    local <- c(names(formals(f)), unlist(lapply(assignments(body(f)), function(item) all.vars(item$target)[1])))
+    found <- c(found, setdiff(names_read(body(f), seen), local))
+  }
+  unique(as.character(found))
 }
 
 # Where the user's script makes a call, and the variable to which it assigns the result.

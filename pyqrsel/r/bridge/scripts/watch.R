@@ -5,6 +5,7 @@
 FIT_CLASSES <- c("rq", "rqs", "rqss", "crq", "crqs", "nlrq", "summary.rq", "summary.nlrq", "summary.crq", "slim", "qic.select")
 # These only shape or show what other calls use.
 SILENT <- "^(print|formula|model[.]frame)[.]|[.]control$|^(qss|Curv|Munge)$"
+FITTERS <- "^(rq|rqss|crq|nlrq|dynrq|lprq|slim|boot[.]c?rq|rq[.](w?fit|pen|group|gq).*)$"
 
 watch_packages <- function(state) {
   quantreg <- loadNamespace("quantreg")
@@ -16,6 +17,7 @@ watch_packages <- function(state) {
   when_loaded("broom", function() {
     watch_namespace("broom", state, function(name) grepl("^(tidy|glance|augment)[.](rqs?|nlrq)$", name))
   })
+  when_loaded("parallel", function() watch_clusters(state))
   for (generic in c("coef", "residuals", "fitted", "BIC")) for (class in FIT_CLASSES) {
     if (is.null(utils::getS3method(generic, class, optional = TRUE))) {
       method <- watched(function(object, ...) NextMethod(), paste0(generic, ".", class), "stats", state)
@@ -23,6 +25,34 @@ watch_packages <- function(state) {
     }
   }
   watch_base(state)
+}
+
+# Calls in another R process cannot be seen. Sending their code there is recorded as a gap.
+watch_clusters <- function(state) {
+  home <- asNamespace("parallel")
+  send <- home$postNode
+  rebind("postNode", env = home, function(con, type, value = NULL, tag = NULL) {
+    if (!inherits(con, "forknode") && !identical(state$sent, state$statement) && length(name <- fitter_in(value))) {
+      state$sent <- state$statement
+      site <- site_of(state, call(name), globalenv(), name)
+      site[c("code", "target")] <- list(site$text, NULL)
+      keep(state, c(list(name = name, package = "parallel", on_cluster = TRUE), site))
+    }
+    send(con, type, value, tag)
+  })
+}
+
+# The first function that fits or resamples, among those that this code or these functions name.
+fitter_in <- function(value, depth = 0) {
+  if (typeof(value) == "closure") {
+    home <- environmentName(topenv(environment(value)))
+    if (home %in% c("quantreg", "rqPen", "flare")) return(home)
+    value <- if (home == "R_GlobalEnv") body(value)
+  }
+  if (is.language(value)) return(utils::head(grep(FITTERS, all.names(value), value = TRUE), 1))
+  if (depth < 6 && is.list(value)) for (item in unclass(value)) {
+    if (!missing(item) && length(name <- fitter_in(item, depth + 1))) return(name)
+  }
 }
 
 when_loaded <- function(package, action) {

@@ -18,6 +18,8 @@ _FIELDS = {
     **{name: name for name in ("rho", "tau", "sol", "cov", "table", "B", "edf", "fidelity")},
     **{name: name for name in ("beta", "intercept")},
 }
+#: The id of a step, and nothing or one attribute of its result, such as ".rho".
+Part = tuple[str, str]
 
 
 @dataclass(eq=False)
@@ -60,7 +62,7 @@ def outline(steps: Sequence[Step], asides: Sequence[Record]) -> list[Loop]:
     for record in asides:
         if record["name"] == "statement":
             _name(record, lines)
-    sources, shown, stood_in = _Sources(lines, by_statement), list[Line](), set[str]()
+    sources, shown, stood_in = _Sources(lines, by_statement), list[Line](), set[Part]()
     for record in asides:
         behind = sources.follow(record)
         shown += _showings(record, lines, by_statement, behind, stood_in)
@@ -94,8 +96,8 @@ def _showings(
     record: Record,
     lines: dict[str, Line],
     by_statement: dict[int, list[Line]],
-    sources: list[str],
-    stood_in: set[str],
+    sources: list[Part],
+    stood_in: set[Part],
 ) -> Iterator[Line]:
     """`stood_in` has the results that were printed for the script's own code: once is enough."""
 
@@ -115,19 +117,19 @@ def _showings(
     elif record["printed"] and record["statement"] not in by_statement:
         part = _FIELDS.get(record["field"])
         is_held = len(sources) == 1 and any("step" in own for own in record["variables"])
-        if is_held and part in lines[sources[0]].step.attributes:
-            yield from showing(Result(sources[0]), f".{part}")
+        if is_held and part in lines[step := sources[0][0]].step.attributes:
+            yield from showing(Result(step), f".{part}")
             return
         # It printed something of its own making. The results behind that stand in for it.
-        new = [step for step in sources if step not in stood_in and len(sources) <= _MOST_PRINTED]
+        new = [own for own in sources if own not in stood_in and len(sources) <= _MOST_PRINTED]
         stood_in.update(new)
         if sources and not new:
             yield Line(Step(record), is_showing=True, stands_in=True)
-        for step in new:
-            yield from showing(Result(step), stands_in=True)
+        for step, attribute in new:
+            yield from showing(Result(step), attribute, stands_in=True)
 
 
-def _left_out(record: Record, made: list[Line], sources: list[str]) -> Iterator[Line]:
+def _left_out(record: Record, made: list[Line], sources: list[Part]) -> Iterator[Line]:
     """A statement that has results at hand, and draws or saves by code that is not translated."""
     if record["name"] != "statement" or not (made or sources):
         return
@@ -141,7 +143,7 @@ class _Sources:
     """For each variable of the workspace, the results from which the script computed it."""
 
     def __init__(self, lines: dict[str, Line], by_statement: dict[int, list[Line]]) -> None:
-        self._lines, self._by_statement, self._of = lines, by_statement, dict[str, set[str]]()
+        self._lines, self._by_statement, self._of = lines, by_statement, dict[str, set[Part]]()
         self._used = {
             used.step
             for line in lines.values()
@@ -149,17 +151,23 @@ class _Sources:
             if lines[used.step].step.record["statement"] == line.step.record["statement"]
         }
 
-    def follow(self, record: Record) -> list[str]:
+    def follow(self, record: Record) -> list[Part]:
         """Those behind what a statement reads. What it writes then comes from them too."""
         if record["name"] != "statement":
             return []
-        held = {v["name"]: set(v.get("items", [v.get("step")])) for v in record["variables"]}
+        variables, parts = record["variables"], record["flow"].get("parts") or {}
+        held = {v["name"]: {(s, "") for s in v.get("items", [v.get("step")])} for v in variables}
         known = self._of | held
+        for variable in variables:
+            line, part = self._lines.get(variable.get("step")), parts.get(variable["name"], "")
+            if line and _FIELDS.get(part) in line.step.attributes:
+                known[variable["name"]] = {(line.step.id, f".{_FIELDS[part]}")}
         read = {step for name in record["flow"]["reads"] for step in known.get(name, ())}
         made = self._by_statement.get(record["statement"], [])
-        own = {line.step.id for line in made if not line.step.draws} - self._used
+        ids = {line.step.id for line in made if not line.step.draws} - self._used
+        own = {(step, "") for step in ids}
         self._of |= {name: held.get(name, own or read) for name in record["flow"]["writes"]}
-        return sorted(read & self._lines.keys())
+        return sorted(part for part in read if part[0] in self._lines)
 
 
 def _signature(line: Line, turn: Sequence[Line]) -> tuple[object, ...]:

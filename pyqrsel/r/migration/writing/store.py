@@ -127,5 +127,6 @@ def describe(value: Any, most: int = 8) -> str:
         return f"{' by '.join(map(str, np.shape(value)))} values from R"
     names = [f"{name}{_detail(item)}" for name, item in value.items()]
     more = f" and {len(names) - most} more" if len(names) > most else ""
-    kind = "a dict" if isinstance(value, dict) else f"a DataFrame of {len(value)} rows"
+    rows = f"{len(value)} row{'s' * (len(value) != 1)}"
+    kind = "a dict" if isinstance(value, dict) else f"a DataFrame of {rows}"
     return f"{kind} with {', '.join(names[:most])}{more}"
