@@ -124,7 +124,7 @@ def portnoy(
         return Process(np.empty(0), np.empty((0, p)), True)
     size = 100 + 20 * p + int(1.7 * n * spacing if spacing else math.sqrt(n * p))
     levels, betas, vertex = [0.0], [walker.exact()], (walker.vertex.copy(), walker.below)
-    tau = float(np.clip(state.breakpoint(*vertex), tau, tau + (spacing or 1.0)))
+    tau, least = float(np.clip(state.breakpoint(*vertex), tau, tau + (spacing or 1.0))), _PAST
     while more := tau < 1.0 - _LAST and levels[-1] < until:
         if spacing or len(levels) % (size // (8 * p)) == 1:
             recent = len(walker.band.rows)
@@ -136,8 +136,10 @@ def portnoy(
         if spacing or np.abs(beta - betas[-1]).sum() > _SAME * np.abs(beta).sum():
             levels.append(tau)
             betas.append(beta)
+        # The simplex leaves a vertex only once its fault outgrows rounding, which can take a while.
+        least = 2.0 * least if set(walker.vertex) == set(vertex[0]) else _PAST
         vertex = walker.vertex.copy(), walker.below
-        tau = tau + spacing if spacing else max(tau + _PAST, state.breakpoint(*vertex))
+        tau = tau + spacing if spacing else max(tau + least, state.breakpoint(*vertex))
     if (end := min(state.breakpoint(*vertex), tau)) > levels[-1]:
         levels.append(1.0 if end >= 1.0 - _LAST else end)
         betas.append(betas[-1])

@@ -10,6 +10,7 @@ from scipy.optimize import linprog
 
 import pyqrsel as qr
 from pyqrsel.solvers.censored.walker import Walker
+from tests.support.hard_problems import Hard
 
 FORMULA = "Surv(y, event) ~ a + g"
 each_process = pytest.mark.parametrize(
@@ -100,6 +101,17 @@ def test_portnoys_grid_moves_a_newly_crossed_row_whole(sample, seed):
                 break
             masses[reached], waiting[reached] = 0.0, False
         assert_allclose(fit.coef(tau), beta, atol=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_pivots_get_past_the_near_ties_of_noisy_dummies(seed):
+    rng = np.random.default_rng(seed)
+    clean = np.column_stack([np.ones(200), rng.random((200, 3)) < 0.2])
+    x, y = clean[:, 1:] + 1e-10 * rng.normal(size=(200, 3)), clean.sum(1) + rng.standard_t(2, 200)
+    data = dict(zip("abc", x.T, strict=True), y=y, event=np.ones(200))
+    fit = qr.crq("Surv(y, event) ~ a + b + c", data=data, grid="pivot")
+    for tau in (0.113, 0.507, 0.893):
+        assert Hard(clean, y).excess(fit.coef(tau, interpolate=False).to_numpy(), tau) <= 1
 
 
 @each_process
