@@ -20,7 +20,10 @@ from pyqrsel.r.judging.models.censored import EXACT, ask, judge
 _NEAR = (Outcome.EQUAL, Outcome.R_DEFECT)
 _NO_WORSE = (*_NEAR, Outcome.DIFFERENT_VERTICES)
 _UIS = "Surv(log(TIME), CENSOR) ~ ND1 + ND2 + IV3 + TREAT + FRAC + RACE + AGE * SITE"
-_TIED = "Surv(round(y, 1), event) ~ round(a) + g"
+_TIED = {
+    "ties in the first fit": "Surv(round(y, 1), event) ~ round(a) + g",
+    "many rows at the first time": "Surv(pmax(round(y), 0), event) ~ a",
+}
 
 _MODELS: dict[str, dict[str, Any]] = {
     "right": {"formula": "Surv(y, event) ~ a + b"},
@@ -110,8 +113,9 @@ def _cases() -> Iterator[Case]:
         yield Case(f"Portnoy, {name}, 500 rows", Crq(), inputs)
         inputs = partial(_seeded, 1000, 100, method="PengHuang", **model)
         yield Case(f"PengHuang, {name}", Crq(0.05), inputs, _NEAR)
-    tied = partial(_seeded, 203, 1, method="Portnoy", formula=_TIED)
-    yield Case("Portnoy, ties in the first fit", Crq(), tied, _NEAR)
+    for name, formula in _TIED.items():
+        inputs = partial(_seeded, 203, 1, method="Portnoy", formula=formula)
+        yield Case(f"Portnoy, {name}", Crq(), inputs, _NEAR)
     inputs = partial(_seeded, 1000, 100, method="PengHuang", grid=np.arange(1, 50) / 50)
     yield Case("PengHuang, given grid", Crq(0.05), partial(inputs, **_MODELS["right"]), _NEAR)
     for name, model in _LIMITED.items():

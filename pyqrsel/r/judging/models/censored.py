@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from pyqrsel.core.types import Floats
+from pyqrsel.core.types import Bools, Floats
 from pyqrsel.quantreg.censored.powell import PowellFit
-from pyqrsel.quantreg.censored.processes import right_censored
+from pyqrsel.quantreg.censored.processes import Estimator, right_censored
 from pyqrsel.quantreg.censored.result import CrqFit
 from pyqrsel.r.bridge.arguments import model_frame
 from pyqrsel.r.bridge.session import Session
@@ -44,7 +44,7 @@ _CRQ = """function(model, options, taus, summary) {
 }"""
 
 _WHY = {
-    "Portnoy": "after ties in the first fit, R starts its grid at another level",
+    "Portnoy": "ties in the first fit give R another start",
     "pivot": "R steps over the breakpoints that follow a tie",
     "PengHuang": "in R, rounding decides whether a row on the fit is at risk",
 }
@@ -111,23 +111,37 @@ def _judge_powell(fit: PowellFit, theirs: Floats) -> Comparison:
 
 
 def _judge_process(fit: CrqFit, levels: Floats, theirs: Floats) -> Comparison:
-    """Column by column, as for right censoring. The last column of each is only an end mark."""
-    sample, notes = right_censored(fit._data), []
-    estimator = replace(fit._estimator, side="right")
+    """As for right censoring, on R's grid, and if need be without the rows that R drops."""
+    sample, estimator = right_censored(fit._data), replace(fit._estimator, side="right")
     if fit.ctype == "left":
         levels, theirs = 1.0 - levels[::-1], -theirs[::-1]
+    notes: tuple[str, ...] = ()
     if estimator.grid is None and sample.count != len(sample.y):
-        notes.append("Whole weights make our default grid finer; this compares on R's grid.")
-    process = estimator.run(replace(sample, count=len(sample.y)))
-    exact = isinstance(estimator.grid, str)
+        notes = ("Whole weights make our default grid finer; this compares on R's grid.",)
+    sample = replace(sample, count=len(sample.y))
+    found = _by_column(estimator, sample, levels, theirs)
+    tied = _on_fit(sample, theirs[0]) & ~sample.event
+    if _steps_as_r(estimator) and found.outcome is not Outcome.EQUAL and tied.any():
+        rest = replace(sample.take(np.flatnonzero(~tied)), count=sample.count)
+        if again := _by_column(estimator, rest, levels, theirs):
+            found = replace(again, outcome=Outcome.R_DEFECT)
+            notes += (
+                f"R drops the rows censored on its first fit ({tied.sum()}), as this check does.",
+            )
+    return replace(found, notes=(*notes, *found.notes))
+
+
+def _by_column(estimator: Estimator, sample: Sample, levels: Floats, theirs: Floats) -> Comparison:
+    """The last column of each process is only an end mark."""
+    process, exact, notes = estimator.run(sample), isinstance(estimator.grid, str), []
     at = (levels[:-1] + levels[1:]) / 2 if exact else levels[:-1]
-    end = process.levels[-1] - (1e-9 if fit.method == "Portnoy" else 0.0)
+    end = process.levels.max(initial=-1.0) - (1e-9 if estimator.method == "Portnoy" else 0.0)
     shared = (at <= end) & (np.diff(levels) > 1e-7)
     if not shared.any():
         return Comparison(Outcome.FAILED, notes=("R has no estimate to compare with.",))
+    untied = _on_fit(sample, theirs[0]).sum() <= sample.x.shape[1]
     at, theirs = at[shared], theirs[:-1][shared]
-    # On one grid, nothing excuses a difference between two of Portnoy's processes.
-    if one_grid := fit.method == "Portnoy" and not exact and _begins(process.levels, at):
+    if one_grid := _steps_as_r(estimator) and _begins(process.levels, at):
         at = process.levels[: len(at)]
     ours = replace(estimator, grid=None).read(process, at, interpolate=not exact).T
     if abs(levels[-1] - process.levels[-1]) > 0.05:
@@ -136,12 +150,28 @@ def _judge_process(fit: CrqFit, levels: Floats, theirs: Floats) -> Comparison:
         )
     gaps = _gaps(sample.x, sample.y, ours, theirs)
     same = Check("fitted quantiles", gaps.max(), EXACT)
-    if same.passed or one_grid:
+    if same.passed or (one_grid and untied):
         return Comparison(Outcome.EQUAL if same.passed else Outcome.FAILED, (same,), tuple(notes))
-    checks, why = _nearness(sample, process, ours, theirs), _WHY["pivot" if exact else fit.method]
+    checks = _nearness(sample, process, ours, theirs)
+    why = _WHY["pivot" if exact else estimator.method]
     notes.append(f"{np.sum(gaps <= EXACT)} of {len(gaps)} columns are equal: {why}.")
     outcome = Outcome.R_DEFECT if all(check.passed for check in checks) else Outcome.FAILED
     return Comparison(outcome, checks, tuple(notes))
+
+
+def _steps_as_r(estimator: Estimator) -> bool:
+    """Whether only the start of the process can differ from R's."""
+    return estimator.method == "Portnoy" and not isinstance(estimator.grid, str)
+
+
+def _on_fit(sample: Sample, beta: Floats) -> Bools:
+    return np.abs(sample.y - sample.x @ beta) <= 1e-9 * (
+        np.abs(sample.x) @ np.abs(beta) + _spread(sample.y)
+    )
+
+
+def _spread(y: Floats) -> float:
+    return float(np.abs(y - np.median(y)).mean()) or 1.0
 
 
 def _begins(levels: Floats, start: Floats) -> bool:
@@ -150,8 +180,7 @@ def _begins(levels: Floats, start: Floats) -> bool:
 
 def _gaps(x: Floats, y: Floats, ours: Floats, theirs: Floats) -> Floats:
     """For each level, the mean distance between the fits, over the spread of y."""
-    spread = np.abs(y - np.median(y)).mean() or 1.0
-    return np.array([np.abs(x @ gap).mean() / spread for gap in ours - theirs])
+    return np.array([np.abs(x @ gap).mean() for gap in ours - theirs]) / _spread(y)
 
 
 def _nearness(sample: Sample, process: Process, ours: Floats, theirs: Floats) -> tuple[Check, ...]:
@@ -160,7 +189,7 @@ def _nearness(sample: Sample, process: Process, ours: Floats, theirs: Floats) ->
     Neighbouring vertices have none between them, and neighbouring levels a step's worth.
     """
     (n, p), x, y = sample.x.shape, sample.x, sample.y
-    zero = 1e-7 * (np.abs(y - np.median(y)).mean() or 1.0)
+    zero = 1e-7 * _spread(y)
     between = []
     for pair in np.stack([ours, theirs], axis=1):
         low, high = np.sort(y - pair @ x.T, axis=0)
