@@ -140,6 +140,14 @@ def test_most_of_many_rows_never_reach_highs(kind):
         assert program._model.pools + len(program._model.ordered) < 6000  # of 50,000
 
 
+def test_dummies_with_noise_fit_as_clean_ones():
+    (x, y, weights), taus, costs = problem("dummies"), np.array([0.3, 0.7]), random_costs(2, 2.0)
+    noisy = x + 1e-10 * np.random.default_rng(0).normal(size=x.shape) * (x == 0)
+    beta = CoupledProgram(noisy, y, weights, FREE, taus).solve(costs, 1.0)
+    found = losses(x, y, weights, taus, beta).sum() + penalty(costs, beta)
+    assert found == pytest.approx(whole(x, y, weights, taus, costs, 1.0), rel=1e-8)
+
+
 def test_a_value_that_highs_cannot_hold_raises():
     x, y, weights = problem("cauchy")
     x[5, 1] = 3e15

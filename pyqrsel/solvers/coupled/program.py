@@ -183,7 +183,10 @@ class CoupledProgram:
         fitted = found @ data.xt[working]
         losses = check_loss(self._y - fitted, self._taus[:, None]) @ data.weights
         if (losses > claimed * (1.0 + 1e-7) + 1e-7 * data.weights.sum()).any():
-            raise SolverError("the solution that HiGHS returned does not satisfy the program")
+            raise SolverError(
+                "the solution that HiGHS returned does not satisfy the program: a value may be "
+                "too far from the rest of its column"
+            )
         beta = np.zeros((levels, len(data.free)))
         beta[:, working] = found
         return beta
