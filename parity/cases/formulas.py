@@ -33,6 +33,13 @@ _FACTORS = {
     "Treatment": pd.CategoricalDtype(["nonchilled", "chilled"]),
 }
 
+#: R 4.5 names these columns by their levels. We number them, as R 4.2 does.
+_AS_IN_R_4_2 = {
+    term + level: f"{term}{number}"
+    for term in ("C(tension, base = 2)", "C(tension, how.many = 1)")
+    for number, level in enumerate("LMH", 1)
+}
+
 _ASK = """
 function(formula, data, new, tau, dates, again, subset = NULL, weights = NULL,
          na_action = "omit", contrasts = NULL) {
@@ -79,7 +86,7 @@ class Formula:
     def ask(self, session: Session, inputs: Inputs) -> Answer:
         tables = {name: _with_times(inputs[name]) for name in ("data", "new")}
         answer = session.call(_ASK, **{**inputs, **tables}, again=self.again)
-        return {**answer, "names": tuple(answer["names"])}
+        return {**answer, "names": tuple(_AS_IN_R_4_2.get(name, name) for name in answer["names"])}
 
     def judge(self, inputs: Inputs, answer: Answer) -> Comparison:
         options = dict(inputs)

@@ -66,7 +66,8 @@ SAVES = {
     "version 2": "saveRDS(d, f, version = 2)",
     "ascii": "saveRDS(d, f, ascii = TRUE)",
     "ascii, version 2": "saveRDS(d, f, ascii = TRUE, version = 2)",
-    "hexadecimal": "saveRDS(d, f, ascii = NA)",
+    # What saveRDS(ascii = NA) writes, which fails in R 4.5.
+    "hexadecimal": "writeBin(serialize(d, NULL, ascii = NA), f)",
     "little-endian": "writeBin(serialize(d, NULL, xdr = FALSE), f)",
     "workspace": "save(d, file = f)",
     "workspace, version 2": "save(d, file = f, version = 2, compress = 'bzip2')",
