@@ -175,5 +175,5 @@ def rank_intervals(
 
     The columns are the estimate and the two ends; without `interp`, the two steps around each end.
     """
-    level = Level(problem, coefficients, tau)
+    level = Level(unweighted(problem), coefficients, tau)
     return rank_table(coefficients, level.rank_intervals(alpha, iid, tcrit), interp)

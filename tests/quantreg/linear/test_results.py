@@ -174,3 +174,14 @@ def test_many_levels_build_their_rows_on_demand_from_the_data_as_they_were():
         np.testing.assert_allclose(copy.fitted_values, fitted, atol=1e-12)
         np.testing.assert_allclose(copy.residuals, residuals, atol=1e-12)
         np.testing.assert_allclose(design.T @ copy.dual, totals, atol=1e-6)
+
+
+def test_the_intervals_of_ci_use_the_weights():
+    engel, weights = qr.datasets.engel(), 1.0 + np.arange(235) % 3
+    from_r = [[104.6753104, 79.1039889, 131.0545601], [0.4805568, 0.4226207, 0.5134727]]
+    x = np.column_stack([np.ones(235), engel.income])
+    for fit in (
+        qr.rq("foodexp ~ income", 0.3, engel, weights=weights, ci=True),
+        qr.rq_wfit(x, engel.foodexp, 0.3, weights, ci=True),
+    ):
+        np.testing.assert_allclose(fit.ci, from_r, atol=1e-7)
