@@ -10,6 +10,7 @@ from pyqrsel.inference.resampling.bootstraps import wild
 from pyqrsel.inference.resampling.refits import FullFit
 from pyqrsel.inference.resampling.replication import Replication
 from pyqrsel.quantreg.uncertainty.boot_rq import resampled_rows
+from pyqrsel.quantreg.uncertainty.standard_errors import Level, rank_table, unweighted
 from pyqrsel.r.migration.code import Slot
 from pyqrsel.r.migration.events import Event
 from pyqrsel.r.migration.following import value_of
@@ -19,7 +20,8 @@ from pyqrsel.solvers.loss import check_loss
 
 TIED_INTERVALS = "R's rank intervals miscount rows that tie; here the test is inverted exactly."
 _TIED_STEPS = (
-    "The rank test meets ties, as with dummies, so R can interpolate an end from another step."
+    "The rank test rejects where R's does. It meets ties, as with dummies, so R can interpolate "
+    "an end from another step."
 )
 _UNREPEATABLE = {
     "mcmb": "R's chain magnifies rounding errors, so the draws agree only in distribution.",
@@ -49,14 +51,29 @@ def resampling_defect(event: Event) -> str | None:
 
 
 def summary_defect(event: Event, summaries: Sequence[Any]) -> str | None:
-    for summary in summaries:
-        if summary.se == "rank" and any("tie" in note for note in summary._notes):
-            problem = summary._problem
-            is_distinct = len(np.unique(problem.y)) == len(problem.y)
-            return _TIED_STEPS if is_distinct else TIED_INTERVALS
+    if any(one.se == "rank" and any("tie" in note for note in one._notes) for one in summaries):
+        y = summaries[0]._problem.y
+        if len(np.unique(y)) < len(y):
+            return TIED_INTERVALS
+        return _TIED_STEPS if all(_rejects_as_r(event, one) for one in summaries) else None
     if all(summary.se == "rank" and _agrees_untied(event, summary) for summary in summaries):
         return f"{TIED_INTERVALS} R agrees once noise breaks the ties."
     return resampling_defect(event)
+
+
+def _rejects_as_r(event: Event, summary: Any) -> bool:
+    """Whether the outer steps are R's, and the summary's ends come from those steps."""
+    problem, table = unweighted(summary._problem), summary.coefficients.to_numpy()
+    defaults = {"alpha": summary.alpha, "iid": True, "tcrit": True}
+    given = {name: event.arguments.get(name, value) for name, value in defaults.items()}
+    ours = Level(problem, table[:, 0], summary.tau).rank_intervals(**given)
+    theirs = event.session.call(
+        "function(...) unname(quantreg::rq.fit.br(..., ci = TRUE, interp = FALSE)$coefficients)",
+        problem.x, problem.y, summary.tau, **given,
+    )  # fmt: skip
+    ends = rank_table(table[:, 0], ours, table.shape[1] == 3)
+    outer = difference("", ours.steps[:, [0, 3]], theirs[:, [1, 4]], EXACT)
+    return outer.passed and difference("", table, ends, EXACT).passed
 
 
 def _agrees_untied(event: Event, summary: Any) -> bool:

@@ -171,6 +171,16 @@ def test_a_wrong_summary_fails(tmp_path, monkeypatch):
     assert not report.ok
 
 
+def test_ties_in_the_rank_test_excuse_no_wrong_interval(tmp_path, monkeypatch):
+    script = """library(quantreg); set.seed(7)
+    d <- data.frame(y = rt(50, 3), x = rlnorm(50), g = rep(1:0, c(40, 10)))
+    summary(suppressWarnings(rq(y ~ x + g, 0.5, d)))"""
+    assert "rejects where R" in str(migrated(tmp_path, script))
+    summary = qr.RqFit.summary
+    monkeypatch.setattr(qr.RqFit, "summary", lambda fit, **_: summary(fit, iid=False))
+    assert migrated(tmp_path, script).steps[-1].status == "failed"
+
+
 def test_resamples_with_tied_optima_are_told_from_wrong_ones(tmp_path, monkeypatch):
     script = """library(quantreg); set.seed(1); d <- data.frame(y = rnorm(40), g = gl(4, 10))
     fit <- suppressWarnings(rq(y ~ g, 0.5, d)); summary(fit, se = "boot", R = 30)"""
