@@ -59,9 +59,9 @@ def run_without_r(script: Path) -> subprocess.CompletedProcess[str]:
     return subprocess.run([sys.executable, script], env=settings, capture_output=True, text=True)
 
 
-def carry_over(script: Path, work: Path) -> Outcome:
-    name = script.parent.name
-    with contextlib.chdir(shutil.copytree(script.parent, work / name)):
+def carry_over(script: Path, work: Path, number: int = 1) -> Outcome:
+    name = script.parent.name if script.name == "script.R" else script.name
+    with contextlib.chdir(shutil.copytree(script.parent, work / f"{number}-{name}")):
         report = r.migrate(script.name)
         if report.error is not None and script.suffix == ".R":  # noqa: SIM102
             if subprocess.run(["Rscript", script.name], capture_output=True).returncode:
@@ -75,7 +75,7 @@ def carry_over(script: Path, work: Path) -> Outcome:
 
 def _rows(scripts: Sequence[Path], work: Path, outcomes: list[Outcome]) -> Iterator[list[object]]:
     for script in scripts:
-        outcomes.append(found := carry_over(script.resolve(), work))
+        outcomes.append(found := carry_over(script.resolve(), work, len(outcomes) + 1))
         if found.report is None:
             yield [found.name, *[""] * 6, "does not run under Rscript"]
             continue
