@@ -2,28 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from pyqrsel.core.progress import Watched
 from pyqrsel.quantreg.censored.response import CensoredDesign, Side
+from pyqrsel.quantreg.common.call import Call
 from pyqrsel.quantreg.common.tables import format_html, format_table
 
 
-@dataclass(frozen=True, eq=False)
-class CrqCall:
-    """The arguments of `crq`, kept for printing and for running it again in R."""
-
-    formula: str
-    data: Any
-    subset: Any
-    weights: Any
-    na_action: str
-    contrasts: Any
-    method: str
+class CrqCall(Call):
+    """The arguments of `crq`. They print without a level, and always with the method."""
 
     def __str__(self) -> str:
         rows = "".join(

@@ -139,7 +139,7 @@ def crq(
         warn("offset() is applied here, while R's crq ignores it", RDifferenceWarning)
     _check_design(censored)
     kept = data.copy(deep=False) if isinstance(data, pd.DataFrame) else copy(data)
-    call = CrqCall(formula, kept, copy(subset), copy(weights), na_action, copy(contrasts), name)
+    call = CrqCall(formula, kept, copy(subset), copy(weights), na_action, copy(contrasts), name, {})
     if name == "Powell":
         if maxit is not None:
             whole_number(maxit, "maxit")

@@ -1,4 +1,4 @@
-"""The arguments of an `rq` call, kept for printing and for running it again in R."""
+"""The arguments of a call of `rq` or its like, kept for printing and for running it again in R."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ class Call:
     method: str
     method_args: Mapping[str, Any]
 
-    def describe(self, tau: Any) -> str:
+    def describe(self, tau: Any, function: str = "rq") -> str:
         given = {"tau": tau, "subset": self.subset, "weights": self.weights}
         if self.method != "br":
             given["method"] = self.method
@@ -29,7 +29,7 @@ class Call:
             for name, value in {**given, **self.method_args}.items()
             if value is not None
         ]
-        return f"rq({', '.join([repr(self.formula), *arguments])})"
+        return f"{function}({', '.join([repr(self.formula), *arguments])})"
 
 
 def _brief(value: Any) -> str:

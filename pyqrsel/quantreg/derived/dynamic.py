@@ -143,7 +143,7 @@ def dynrq(
 
     call = Call(formula, columns, subset, weights, na_action, None, method, deepcopy(method_args))
     span = f"{design.index[[0, -1]].astype(str).str.cat(sep=' to ')}, in periods of {clock}"
-    heading = f"dyn{call.describe(levels)}  # {span}"
+    heading = f"{call.describe(levels, 'dynrq')}  # {span}"
     kept = replace(call, formula=plain_formula, subset=None, weights=None)
     return DynamicFit(fit, design, heading, plain, kept)
 

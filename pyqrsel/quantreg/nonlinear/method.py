@@ -131,6 +131,6 @@ def nlrq(
     for note in (note for fit in fits for note in fit.notes()):
         warn(note, ConvergenceWarning)
     shown: Any = levels if np.ndim(tau) else float(levels[0])
-    heading = "nl" + Call(text, None, subset, weights, na_action, None, "br", {}).describe(shown)
+    heading = Call(text, None, subset, weights, na_action, None, "br", {}).describe(shown, "nlrq")
     kept = data.copy(deep=False) if isinstance(data, pd.DataFrame) else copy(data)
     return NlrqFit(problem, fits, shown, heading, kept)
