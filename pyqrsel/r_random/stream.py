@@ -16,7 +16,7 @@ from pyqrsel.r_random import kernels
 
 _BLOCK = 2**15
 #: The Mersenne Twister, with normals by inversion and sampling by rejection.
-_DEFAULT_KIND = 10403
+DEFAULT_KIND = 10403
 
 
 class RRandom:
@@ -45,7 +45,7 @@ class RRandom:
     def from_state(cls, state: ArrayLike) -> "RRandom":
         """The stream that goes on from the 626 numbers of R's `.Random.seed`."""
         words = np.nan_to_num(as_floats(state, "state"), nan=-(2**31))  # R shows that word as NA
-        if words.shape != (626,) or words[0] != _DEFAULT_KIND or not 0 <= words[1] <= 624:
+        if words.shape != (626,) or words[0] != DEFAULT_KIND or not 0 <= words[1] <= 624:
             raise InputError("state must be a .Random.seed of R's default RNGkind, as of R 3.6")
         stream, key = cls(), (words[2:].astype(np.int64) % 2**32).astype(np.uint32)
         stream._bits.state = {

@@ -38,7 +38,7 @@ _RESAMPLED = ("boot", "BLB", "extreme")
 _MOST_ROWS_FOR_RANK = 1000
 _INTERVAL_COLUMNS = ["coefficients", "lower bd", "upper bd"]
 _STEP_COLUMNS = ["coefficients", "lower bound", "Lower Bound", "upper bd", "Upper Bound"]
-_TIED = "Rows tie in the rank test. It is inverted exactly here, and R's ends may differ."
+TIED_NOTE = "Rows tie in the rank test. It is inverted exactly here, and R's ends may differ."
 _ABSENT = "No standard error for {:,} coefficients: of terms with very many levels, or tiny groups."
 
 
@@ -212,7 +212,7 @@ class _Job:
         found = level.rank_intervals(given["alpha"], given["iid"], given["tcrit"])
         table = rank_table(level.coefficients, found, given["interp"])
         columns = _INTERVAL_COLUMNS if given["interp"] else _STEP_COLUMNS
-        notes = [_TIED] if found.tied else []
+        notes = [TIED_NOTE] if found.tied else []
         if np.isinf(table).any():
             notes.append("An infinite end means too few rows for the test to reject on that side.")
         return {

@@ -13,6 +13,7 @@ from pyqrsel.files.migrated import RandomState
 from pyqrsel.r.bridge.session import Session
 from pyqrsel.r.migration.carry import Record, as_column, as_table
 from pyqrsel.r.migration.code import Result, Slot, our_names
+from pyqrsel.r_random.stream import DEFAULT_KIND
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,7 @@ class Event:
         if (seed := self.record.get("seed")) is None:
             return {}
         state = RandomState(np.asarray(seed["state"]))
-        if state.words[0] != 10403:
+        if state.words[0] != DEFAULT_KIND:
             raise InputError("it draws random numbers with an RNGkind other than R's default")
         number = seed.get("number")
         return {"seed": Slot(state if number is None else int(number), "seed")}

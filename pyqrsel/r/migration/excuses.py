@@ -9,6 +9,7 @@ from pyqrsel.core.types import Floats
 from pyqrsel.inference.resampling.bootstraps import wild
 from pyqrsel.inference.resampling.refits import FullFit
 from pyqrsel.inference.resampling.replication import Replication
+from pyqrsel.quantreg.reporting.summary import TIED_NOTE
 from pyqrsel.quantreg.uncertainty.boot_rq import resampled_rows
 from pyqrsel.quantreg.uncertainty.standard_errors import Level, rank_table, unweighted
 from pyqrsel.r.migration.code import Slot
@@ -34,6 +35,7 @@ _NO_SPREAD = (
     "Some standard errors are 0. R has rounding errors there, and takes t values from them."
 )
 _PLAIN_BOOTSTRAP = {"se", "R", "seed", "covariance", "bsmethod", "mofn"}
+_RANK = "function(...) unname(quantreg::rq.fit.br(..., ci = TRUE)$coefficients)"
 _ON_ROWS = """function(x, y, tau, U) {
     draws <- quantreg::boot.rq(x, y, tau, ncol(U), mofn = nrow(U), U = U)$B
     unname(draws) / sqrt(nrow(U) / length(y))
@@ -51,7 +53,7 @@ def resampling_defect(event: Event) -> str | None:
 
 
 def summary_defect(event: Event, summaries: Sequence[Any]) -> str | None:
-    if any(one.se == "rank" and any("tie" in note for note in one._notes) for one in summaries):
+    if any(TIED_NOTE in one._notes for one in summaries):
         y = summaries[0]._problem.y
         if len(np.unique(y)) < len(y):
             return TIED_INTERVALS
@@ -61,16 +63,17 @@ def summary_defect(event: Event, summaries: Sequence[Any]) -> str | None:
     return resampling_defect(event)
 
 
+def _rank_options(event: Event, summary: Any) -> dict[str, Any]:
+    defaults = {"alpha": summary.alpha, "iid": True, "tcrit": True}
+    return {name: event.arguments.get(name, value) for name, value in defaults.items()}
+
+
 def _rejects_as_r(event: Event, summary: Any) -> bool:
     """Whether the outer steps are R's, and the summary's ends come from those steps."""
     problem, table = unweighted(summary._problem), summary.coefficients.to_numpy()
-    defaults = {"alpha": summary.alpha, "iid": True, "tcrit": True}
-    given = {name: event.arguments.get(name, value) for name, value in defaults.items()}
+    given = _rank_options(event, summary)
     ours = Level(problem, table[:, 0], summary.tau).rank_intervals(**given)
-    theirs = event.session.call(
-        "function(...) unname(quantreg::rq.fit.br(..., ci = TRUE, interp = FALSE)$coefficients)",
-        problem.x, problem.y, summary.tau, **given,
-    )  # fmt: skip
+    theirs = event.session.call(_RANK, problem.x, problem.y, summary.tau, interp=False, **given)
     ends = rank_table(table[:, 0], ours, table.shape[1] == 3)
     outer = difference("", ours.steps[:, [0, 3]], theirs[:, [1, 4]], EXACT)
     return outer.passed and difference("", table, ends, EXACT).passed
@@ -83,11 +86,8 @@ def _agrees_untied(event: Event, summary: Any) -> bool:
         return False
     rows = rows + 1e-8 * rows.std(axis=0) * np.random.default_rng(0).normal(size=rows.shape)
     rows *= 1.0 if problem.weights is None else problem.weights[:, None]
-    given = {name: event.arguments[name] for name in ("iid", "tcrit") if name in event.arguments}
-    again = event.session.call(
-        "function(...) unname(quantreg::rq.fit.br(..., ci = TRUE)$coefficients)",
-        rows[:, 1:], rows[:, 0], summary.tau, event.arguments.get("alpha", summary.alpha), **given,
-    )  # fmt: skip
+    given = _rank_options(event, summary)
+    again = event.session.call(_RANK, rows[:, 1:], rows[:, 0], summary.tau, **given)
     return difference("", summary.coefficients, again, 1e-4).passed
 
 
