@@ -1,4 +1,4 @@
-"""Timings against peers, and the papers' studies. Run each with `python -m benchmarks.NAME`."""
+"""Timings against peers, and the papers' studies. README.md says how to run them."""
 
 import os
 

@@ -16,17 +16,10 @@ from importlib import metadata
 
 from threadpoolctl import threadpool_info
 
-from benchmarks import (
-    dask_fits,
-    footprint,
-    joint_scaling,
-    large_selection,
-    races,
-    reading,
-    shapes,
-    sparse_and_hard,
-)
+from benchmarks.files import reading
+from benchmarks.fitting import dask_fits, footprint, races, shapes, sparse_and_hard
 from benchmarks.report import HEADER, Row
+from benchmarks.selection import joint_scaling, large_selection
 from benchmarks.timing import describe_machine, print_table
 from pyqrsel import r
 

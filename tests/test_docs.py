@@ -85,7 +85,8 @@ def test_the_paths_that_a_page_names_exist(page):
     folders = "pyqrsel|tests|benchmarks|parity|r_reference|scripts|examples|docs"
     # A path that goes on with <name> is a pattern, of which the folder is checked.
     paths = re.findall(rf"(?<=[`\s])(?:{folders})/[\w/.-]*", text)
-    paths += [f"benchmarks/{name}.py" for name in re.findall(r"-m benchmarks\.(\w+)", text)]
+    modules = re.findall(r"-m (benchmarks(?:\.\w+)+)", text)
+    paths += [f"{module.replace('.', '/')}.py" for module in modules]
     assert [path for path in paths if not (ROOT / path.rstrip(".")).exists()] == []
 
 

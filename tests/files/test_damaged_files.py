@@ -1,4 +1,4 @@
-"""A short run of benchmarks/fuzz_files.py, and the kinds of damage that longer runs found."""
+"""A short run of benchmarks/files/fuzz_files.py, and the kinds of damage that longer runs found."""
 
 from io import BytesIO
 from zipfile import ZipFile
@@ -6,7 +6,7 @@ from zipfile import ZipFile
 import pandas as pd
 import pytest
 
-from benchmarks.fuzz_files import WRITERS, UnavailableError, fuzz
+from benchmarks.files.fuzz_files import WRITERS, UnavailableError, fuzz
 from pyqrsel import InputError, read_table
 
 # Each of these reads starts a process, so one format stands for its siblings.

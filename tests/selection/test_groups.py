@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pyqrsel as qr
-from benchmarks.conic_peer import Conic
+from benchmarks.selection.conic_peer import Conic
 from pyqrsel.selection.tuning.group_scores import _as_one
 from tests.support import highs
 from tests.support.grouped import factors, problem

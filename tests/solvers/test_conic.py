@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pyqrsel as qr
-from benchmarks.conic_peer import Conic
+from benchmarks.selection.conic_peer import Conic
 from pyqrsel.solvers.conic import ConicSolver, driver, rounds
 from pyqrsel.solvers.conic.program import Program
 from tests.support.grouped import KINDS, problem

@@ -1,10 +1,10 @@
-"""Any text ends quickly in a design or an InputError. benchmarks/fuzz_formulas.py runs longer."""
+"""Any text ends quickly in a design or an InputError: a short run of the fuzzing benchmark."""
 
 import time
 
 import pytest
 
-from benchmarks.fuzz_formulas import attempt, run
+from benchmarks.design.fuzz_formulas import attempt, run
 
 
 def test_seeded_formulas():

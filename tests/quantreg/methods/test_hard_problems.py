@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.sparse_and_hard import hard_problem, outcome
+from benchmarks.fitting.sparse_and_hard import hard_problem, outcome
 from pyqrsel.solvers.constrained.program import Point, Program
 
 SEEDS = {

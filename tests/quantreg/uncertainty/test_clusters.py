@@ -1,4 +1,4 @@
-"""Clustered standard errors. Their coverage is in benchmarks/coverage_study.py."""
+"""Clustered standard errors. Their coverage is in benchmarks/inference/coverage_study.py."""
 
 import numpy as np
 import pandas as pd

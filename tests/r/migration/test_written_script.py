@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import pyqrsel as qr
-from benchmarks import migrations
+from benchmarks.r import migrations
 from pyqrsel import r
 from pyqrsel.cli import main
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pyqrsel as qr
-from benchmarks.conic_peer import Conic
+from benchmarks.selection.conic_peer import Conic
 from tests.support.grouped import problem
 
 X, Y, _ = problem("plain", 3, n=101)

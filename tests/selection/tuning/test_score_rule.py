@@ -1,4 +1,4 @@
-"""`select="score"`. Its rates over many samples are in benchmarks/selection_study.py."""
+"""`select="score"`. Its rates over many samples are in benchmarks/selection/selection_study.py."""
 
 from functools import partial
 
@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pyqrsel as qr
-from benchmarks import selection_designs as designs
+from benchmarks.selection import selection_designs as designs
 from tests.support import highs
 
 SCAD = partial(qr.rq_pen, penalty="scad")

@@ -1,6 +1,6 @@
 """The size and power of `khmaladze_test`, the coverage of `pareto_test`, and the speed of `lprq`.
 
-Run it with `python -m benchmarks.derived_study`.
+Run it with `python -m benchmarks.models.derived_study`.
 """
 
 import time

@@ -14,7 +14,7 @@ import pyqrsel as qr
 from benchmarks.contenders import Run, stopwatch
 from benchmarks.data import regression
 from benchmarks.report import Row, times
-from benchmarks.rqpen import CALLS
+from benchmarks.selection.rqpen import CALLS
 from pyqrsel import r
 from pyqrsel.core.types import Floats
 

@@ -9,7 +9,7 @@ import numpy as np
 import pyqrsel as qr
 from benchmarks.contenders import ours, r_peer
 from benchmarks.data import regression, wages
-from benchmarks.races import quantreg, scaled, total_loss
+from benchmarks.fitting.races import quantreg, scaled, total_loss
 from benchmarks.report import Row, race
 from pyqrsel import r
 from pyqrsel.core.types import Floats

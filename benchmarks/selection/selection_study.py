@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 import pyqrsel as qr
-from benchmarks import rqpen
-from benchmarks import selection_designs as designs
-from benchmarks.selection_designs import Design, Draw
+from benchmarks.selection import rqpen
+from benchmarks.selection import selection_designs as designs
+from benchmarks.selection.selection_designs import Design, Draw
 from benchmarks.study import options, recovery, replicate
 from benchmarks.timing import print_table
 from parity.eye import MISSING

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks.selection_designs import Draw
+from benchmarks.selection.selection_designs import Draw
 from benchmarks.study import session
 from pyqrsel import r
 

@@ -1,6 +1,6 @@
 """Damage small valid files at random: `read_table` must give a table or an InputError, and soon.
 
-    python -m benchmarks.fuzz_files [--seconds 240] [--seed 0] [--formats sav xlsx]
+    python -m benchmarks.files.fuzz_files [--seconds 240] [--seed 0] [--formats sav xlsx]
 
 Inputs that fail are kept, and the status is then 1. If the process itself dies, the input that
 killed it is the file `input` in the folder that is printed first.

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import pyqrsel as qr
-from benchmarks.nonlinear_study import MODELS, draw, formula_of
+from benchmarks.models.nonlinear_study import MODELS, draw, formula_of
 from benchmarks.report import times
 from benchmarks.timing import describe_machine, print_table, timed, timed_in_r
 from pyqrsel import r

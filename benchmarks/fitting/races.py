@@ -11,7 +11,7 @@ from scipy import sparse
 import pyqrsel as qr
 from benchmarks.contenders import in_python, median_fits, ours, python_peer, r_peer
 from benchmarks.data import regression
-from benchmarks.footprint import dual_violation
+from benchmarks.fitting.footprint import dual_violation
 from benchmarks.report import Row, race, size, times
 from pyqrsel import r
 from pyqrsel.core.types import Floats

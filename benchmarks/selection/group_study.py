@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 import pyqrsel as qr
-from benchmarks import rqpen
+from benchmarks.selection import rqpen
 from benchmarks.study import options, recovery, replicate, session
 from benchmarks.timing import print_table
 from pyqrsel.core.types import Floats

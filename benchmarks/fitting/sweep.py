@@ -130,7 +130,7 @@ def _draw(cells: list[Cell], path: Path) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.sweep", description=__doc__)
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.fitting.sweep", description=__doc__)
     parser.add_argument("--figure", type=Path, help="where to save the picture")
     parser.add_argument(
         "--most", type=float, default=1e10, help="the largest n·p² of a dense design"

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 import pyqrsel as qr
-from benchmarks.conic_peer import Conic
 from benchmarks.data import regression
+from benchmarks.selection.conic_peer import Conic
 from benchmarks.timing import describe_machine, print_table, timed, timed_in_r
 from pyqrsel import r
 from pyqrsel.core.types import Floats

@@ -1,6 +1,6 @@
 """Seeded fuzzing of formulas: every input must end quickly, in a design or in an InputError.
 
-    python benchmarks/fuzz_formulas.py [--cases 100000] [--seed 0]
+    python -m benchmarks.design.fuzz_formulas [--cases 100000] [--seed 0]
 
 A case is a formula from a grammar, or one with its text mutated, with a `subset` or `weights`
 expression in some cases. A design is then pickled and asked for new rows. The exit status is 1 if

@@ -1,0 +1,1 @@
+"""Reading tables: the speed, and damaged files."""

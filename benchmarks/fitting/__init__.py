@@ -1,0 +1,1 @@
+"""Single fits, paths and start-up, beside their peers."""

@@ -1,0 +1,1 @@
+"""How often intervals and tests hold their level."""

@@ -1,0 +1,1 @@
+"""Additive, censored, nonlinear and derived models: their speed and their coverage."""

@@ -1,0 +1,1 @@
+"""How much of real R scripts `migrate` carries over."""

@@ -1,0 +1,1 @@
+"""The speed of the selection methods, and how often they find the true model."""
