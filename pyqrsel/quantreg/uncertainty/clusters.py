@@ -10,6 +10,39 @@ from pyqrsel.core.types import Ints
 if TYPE_CHECKING:
     from pyqrsel.design import Design
 
+#: A list of this many strings or more holds labels, and not the names of columns.
+_MOST_NAMES = 5
+ONE_WAY_ONLY = (
+    "two-way clusters are only for the sandwich of a linear fit, se='cluster'. Here, and in any "
+    "bootstrap, cluster must be one column"
+)
+
+
+def cluster_ways(cluster: Any, design: "Design", data: Any) -> list[Ints]:
+    """A number for each fitted row, in one array for each way of clustering: one or two."""
+    ways = _split(cluster, len(design.y))
+    if not 1 <= len(ways) <= 2:
+        raise InputError(f"cluster must be one column of labels or two, not {len(ways)}")
+    return [cluster_codes(fitted_labels(way, design, data), len(design.y)) for way in ways]
+
+
+def _split(cluster: Any, n: int) -> list[Any]:
+    """The columns of a table or a matrix, or the entries of a short list of names or columns."""
+    import pandas as pd
+
+    from pyqrsel.design.foreign import to_pandas
+
+    if isinstance(cluster, pd.DataFrame):
+        return [column for _, column in cluster.items()]
+    if hasattr(cluster, "columns"):  # Polars or Arrow, whose rows have no labels
+        return [column.to_numpy(object) for _, column in to_pandas(cluster).items()]
+    short = isinstance(cluster, list | tuple) and len(cluster) < min(n, _MOST_NAMES)
+    if short and all(isinstance(way, str) or np.ndim(way) == 1 for way in cluster):
+        return list(cluster)
+    if np.ndim(cluster) == 2:
+        return list(np.asarray(cluster, dtype=object).T)
+    return [cluster]
+
 
 def fitted_labels(cluster: Any, design: "Design", data: Any) -> Any:
     """The labels of the fitted rows: from a column of `data`, or labels for these or all rows."""
@@ -17,6 +50,8 @@ def fitted_labels(cluster: Any, design: "Design", data: Any) -> Any:
 
     from pyqrsel.design.language.table import Table
 
+    if len(_split(cluster, len(design.y))) == 2:
+        raise InputError(ONE_WAY_ONLY)
     if isinstance(cluster, str):
         if data is None:
             raise InputError(
@@ -56,6 +91,8 @@ def cluster_codes(cluster: Any, n: int) -> Ints:
     import pandas as pd
 
     labels = np.asarray(cluster, dtype=object)
+    if labels.shape == (n, 2):
+        raise InputError(ONE_WAY_ONLY)
     if labels.shape != (n,):
         given = repr(cluster) if labels.ndim == 0 else f"shape {labels.shape}"
         raise InputError(f"cluster needs a label for each of the {n} rows, not {given}")
