@@ -26,6 +26,7 @@ from pyqrsel.design.functions.registry import (
     match_arguments,
     require_supported,
 )
+from pyqrsel.design.functions.saved_contrasts import saved_coding
 from pyqrsel.design.functions.transforms import Recode, Summary, Transform
 from pyqrsel.design.language import limits, operators
 from pyqrsel.design.language.columnwise import by_column, cbind, refuse_matrices
@@ -97,9 +98,18 @@ class Evaluator:
         return vector
 
     def own_coding(self, node: Node) -> coding.Coding | None:
-        """The contrasts that `C` gave a variable."""
-        while isinstance(node, Group) or (isinstance(node, Call) and node.function == "I"):
+        """The contrasts that `C` gave a variable, or that its column had in R."""
+        keeping = ("I", "as.factor", "as.ordered")
+        while isinstance(node, Group) or (isinstance(node, Call) and node.function in keeping):
+            if isinstance(node, Call) and node.function == "as.ordered":
+                (inner,) = children(node)
+                if self.value(inner).kind != "ordered":
+                    return None
             (node,) = children(node)
+        if isinstance(node, Name) and node.name in self.table:
+            return saved_coding(self.table.column(node.name))
+        if isinstance(node, Member) and len(names := self.state.members[str(node)]) == 1:
+            return saved_coding((self.table.inner(node.table) or self.table).column(names[0]))
         return self.codings.get(str(node)) if isinstance(node, Call) else None
 
     def value(self, node: Node, longest: int = limits.VALUES) -> Vector:

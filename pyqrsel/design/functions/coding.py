@@ -14,7 +14,7 @@ from pyqrsel.design.language.syntax import Call, Name, Node, String
 from pyqrsel.design.language.vectors import Vector, whole
 
 _KINDS = ("treatment", "sum", "helmert", "poly", "SAS")
-_FUNCTIONS = tuple(f"contr.{kind}" for kind in _KINDS)
+FUNCTIONS = tuple(f"contr.{kind}" for kind in _KINDS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,16 +68,16 @@ def code(
     choice: str | Vector = "contr.poly" if x.kind == "ordered" else "contr.treatment"
     by_number = base is not None or "how_many" in arguments
     match contr:
-        case Name(name) if name in _KINDS or name in _FUNCTIONS:
+        case Name(name) if name in _KINDS or name in FUNCTIONS:
             choice = "contr." + name.removeprefix("contr.")
-        case String(name) if name in _FUNCTIONS:
+        case String(name) if name in FUNCTIONS:
             choice, by_number = name, base is not None
-        case Call(name) if name in _FUNCTIONS:
+        case Call(name) if name in FUNCTIONS:
             choice, base, by_number = name, _base_in(contr, call, size, value) or base, True
         case Name() | String() | Call() if hint := contrast_hint(call, contr):
             raise InputError(f"{contr} is not one of R's contrasts; {hint}")
         case String():
-            raise InputError(f"the contrasts must be a matrix or one of {listing(_FUNCTIONS)}")
+            raise InputError(f"the contrasts must be a matrix or one of {listing(FUNCTIONS)}")
         case _ if contr is not None:
             choice = _named(_checked_matrix(value(contr), size), contr)
     if base is not None and choice != "contr.treatment":
@@ -119,7 +119,7 @@ def _position(call: Call, base: Node | None, size: int, value: Callable[[Node], 
 
 def _checked_matrix(given: Vector, size: int) -> Vector:
     if not (given.is_matrix or given.is_numeric) or not np.isfinite(given.values).all():
-        raise InputError(f"the contrasts must be finite numbers or one of {listing(_FUNCTIONS)}")
+        raise InputError(f"the contrasts must be finite numbers or one of {listing(FUNCTIONS)}")
     if len(given) != size:
         raise InputError(f"the contrasts have {len(given)} rows, but there are {size} levels")
     return given

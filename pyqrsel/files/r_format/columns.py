@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pyqrsel.core.errors import InputError
+from pyqrsel.design.functions.saved_contrasts import carrier
 from pyqrsel.files.dates import DAY, from_seconds
 from pyqrsel.files.r_format.objects import ATOMIC, RObject
 from pyqrsel.files.r_format.parser import Type
@@ -35,7 +36,7 @@ def to_array(column: RObject, name: str) -> Any:
     else:
         absent = np.isnan(stored) if is_double else stored == NA_INTEGER
     if "factor" in classes:
-        return _factor(np.where(absent, 0, stored), column.listed("levels"), "ordered" in classes)
+        return _factor(np.where(absent, 0, stored), column, "ordered" in classes)
     if column.type is Type.LOGICAL:
         return pd.arrays.BooleanArray(stored != 0, absent) if absent.any() else stored != 0
     if "haven_labelled_spss" in classes:
@@ -64,11 +65,26 @@ def _require_usable(column: RObject, name: str) -> None:
         )
 
 
-def _factor(codes: Any, levels: list[Any], ordered: bool) -> pd.api.extensions.ExtensionArray:
+def _factor(codes: Any, column: RObject, ordered: bool) -> pd.api.extensions.ExtensionArray:
+    levels = column.listed("levels")
     # addNA makes a level of NA, which R's coefficient names spell so.
     absent = "<NA>" if "NA" in levels else "NA"
     names = [absent if level is None else str(level) for level in levels]
-    return pd.Categorical.from_codes(codes.astype(np.int64) - 1, pd.Index(names), ordered=ordered)
+    saved = column.attribute("contrasts")
+    carried = None if saved is None else carrier(names, ordered, *_contrasts(saved))
+    categories = pd.Index(names, name=carried)
+    return pd.Categorical.from_codes(codes.astype(np.int64) - 1, categories, ordered=ordered)
+
+
+def _contrasts(saved: RObject) -> tuple[str | list[list[float]], list[str]]:
+    """A function's name, or a matrix and its column names. Anything else fails only in a fit."""
+    if saved.type is Type.CHARACTER:
+        return " ".join(map(str, saved.values())), []
+    if saved.type not in ATOMIC or len(shape := saved.listed("dim")) != 2 or 0 in shape:
+        return next(iter(saved.classes), saved.type.name.lower()), []
+    matrix = np.array(saved.values(), np.float64).reshape(shape, order="F")
+    both = saved.listed("dimnames")
+    return matrix.tolist(), [name or "" for name in both[1].values()] if both else []
 
 
 def _declared_missing(column: RObject, numbers: Any) -> Any:
