@@ -1,9 +1,10 @@
 """A sheet of an xlsx or xls workbook, as rows of cells."""
 
+import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
-from datetime import datetime
+from datetime import date, datetime, time, timedelta
 from io import BytesIO
 from typing import Any
 
@@ -23,6 +24,26 @@ _KIND, _OLD_KIND = "an xlsx workbook", "an xls workbook"
 _OPTIONS = ("sheet", "decimal", "thousands", "skip")
 _CELL_BYTES = 32
 _LAST_ROW = 2**20
+# Day 0 of Excel's two calendars, by the year of their first days.
+_DAY_0 = {1900: datetime(1899, 12, 31), 1904: datetime(1904, 1, 1)}
+
+
+class _Seconds(float):
+    """A duration or a time of day. As a name or a level it is spelled like a clock."""
+
+    spelling: str
+
+    @classmethod
+    def of(cls, value: time | timedelta) -> "_Seconds":
+        span = value
+        if isinstance(span, time):
+            span = datetime.combine(date.min, span, None) - datetime.min
+        seconds = cls(span.total_seconds())
+        seconds.spelling = str(value)
+        return seconds
+
+    def __str__(self) -> str:
+        return self.spelling
 
 
 def read_excel(content: bytes, options: Options) -> pd.DataFrame:
@@ -69,7 +90,20 @@ def _table(rows: list[Row], options: Options) -> pd.DataFrame:
     width = max((len(row.cells) for row in rows), default=0)
     options.limit.check(_CELL_BYTES * width * len(rows))
     padded = [Row(row.number, [*row.cells, *[""] * (width - len(row.cells))]) for row in rows]
-    return to_frame(arrange(padded, "row", options), options)
+    grid = arrange(padded, "row", options)
+    with parsing("a workbook"):
+        for name, cells in grid.columns.items():
+            if _Seconds in map(type, cells):
+                grid.columns[name] = list(map(_past_midnight, cells))
+    return to_frame(grid, options)
+
+
+def _past_midnight(cell: Cell) -> Cell:
+    """Among times of day, 26:00 comes as 2:00 on the first day of the calendar."""
+    if isinstance(cell, str) and re.fullmatch(r"190[04]-0[12]-\d\d( [\d:.]+)?", cell):
+        moment = datetime.fromisoformat(cell)
+        return _Seconds.of(moment - _DAY_0[moment.year])
+    return cell
 
 
 def _title(book: Any, options: Options) -> str:
@@ -141,4 +175,4 @@ def _cell(value: Any) -> Cell:
         return value
     if isinstance(value, datetime):
         return value.isoformat(" ").removesuffix(" 00:00:00")
-    return str(value).strip()
+    return _Seconds.of(value) if isinstance(value, time | timedelta) else str(value).strip()

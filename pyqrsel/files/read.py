@@ -16,9 +16,10 @@ from pyqrsel.files.limit import Limit
 from pyqrsel.files.options import Options, separator, spellings
 from pyqrsel.files.r_format.table import read_r_data
 from pyqrsel.files.spss_sas import read_por, read_sas, read_sav, read_xpt
+from pyqrsel.files.stata import read_stata
 from pyqrsel.files.text.decoding import is_binary
 from pyqrsel.files.text.delimited import read_delimited
-from pyqrsel.files.typed import read_parquet, read_stata
+from pyqrsel.files.typed import read_parquet
 
 _READERS = (
     (rb"PK\x03\x04", read_excel),

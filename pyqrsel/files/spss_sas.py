@@ -1,37 +1,25 @@
 """SPSS and SAS files: their value labels, missing values and dates."""
 
 import re
-from collections import Counter
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pyqrsel.core.errors import InputError, warn
+from pyqrsel.core.errors import InputError
 from pyqrsel.files.dates import DAY, from_seconds
 from pyqrsel.files.isolation import read_isolated
 from pyqrsel.files.options import Options, require
-from pyqrsel.files.typed import choose, finish, parsing, spelled
+from pyqrsel.files.typed import choose, finish, labelled, parsing
 
 _SPSS, _SAS = "an SPSS file", "a SAS file"
 # A date is a number with a display format. Each row has such formats, the seconds in their unit,
 # and the days from their origin (14 October 1582, or 1 January 1960) to 1970.
+# The formats are those that R's haven converts. Any other, such as a quarter's, leaves the number.
 _CALENDARS = {
-    _SPSS: [("[AEJS]?DATE|DATETIME|YMDHMS|QYR|MOYR|WKYR", 1, 141_428)],
+    _SPSS: [("[AEJS]?DATE|DATETIME", 1, 141_428)],
     _SAS: [
-        (
-            "DATETIME|DATEAMPM|MDYAMPM|DT(DATE|MONYY|WKDATX|YEAR|YYQC)|([BE]|IS)8601(D[NTXZ]|LX)"
-            "|NLDATM[A-Z]*|EURDFDT",
-            1,
-            3653,
-        ),
-        (
-            "DATE|DAY|DOWNAME|(DDMMYY|MMDDYY|YYMMDD|MMYY|YYMM|YYQR?)[BCDNPS]?|JULDAY|JULIAN|MONNAME"
-            "|MONTH|MONYY|QTRR?|WEEKDAT[EX]|WEEKDAY|WEEK[UVW]|WORDDAT[EX]|YEAR|YYMON|MINGUO|NENGO"
-            "|([BE]|IS)8601DA|NLDATE[A-Z]*|EURDF(DD|DE|DN|DWN|MN|MY|WDX|WKX)",
-            DAY,
-            3653,
-        ),
+        ("DATETIME|DATEAMPM|([BE]|IS)8601DT", 1, 3653),
+        ("DATE|(DDMMYY|MMDDYY|YYMMDD)[BCDNPS]?|WEEKDATE|([BE]|IS)8601DA", DAY, 3653),
     ],
 }
 _RECORD = 80  # A transport file is a pile of punched cards.
@@ -89,7 +77,8 @@ def _read(content: bytes, options: Options, form: str, kind: str) -> pd.DataFram
             else:
                 column = pd.Series(np.array(values, dtype=np.float64))
             if labels := stored["labels"].get(name):
-                column = _labelled(column, name, labels, is_text or name in as_text, options.na)
+                is_factor = is_text or name in as_text
+                column = labelled(column.rename(name), labels, is_factor, options.na, False)
             if column.dtype == np.float64:
                 column = _dated(column, name, stored["formats"].get(name) or "", kind)
             columns[name or ""] = column
@@ -102,36 +91,3 @@ def _dated(column: pd.Series, name: str, display: str, kind: str) -> pd.Series:
         if re.fullmatch(rf"({formats})\d*\.?\d*", display.upper()):
             return pd.Series(from_seconds(column.to_numpy() - origin * DAY / unit, name, unit))
     return column
-
-
-def _labelled(
-    column: pd.Series, name: str, labels: dict[Any, str], as_text: bool, na: frozenset[str]
-) -> pd.Series:
-    """An unordered factor in the order of its codes, unless only some of its numbers are labelled.
-
-    Those stay numbers, as on a scale with a label at each end.
-    """
-    codes = column.dropna().unique().tolist()
-    codes = sorted(code for code in codes if not {spelled(code), labels.get(code)} & na)
-    column = column.where(column.isin(codes))
-    labelled = [code for code in codes if labels.get(code)]
-    if not labelled and not as_text:
-        return column
-    if len(labelled) < len(codes) and not as_text:
-        label = labels[labelled[-1]]
-        warn(
-            f"column {name!r} is read as numbers, although {spelled(labelled[-1])} has the label "
-            f"{label!r}; give na={label!r} if it marks a missing value, or text={name!r} to read "
-            "the column as a factor",
-            UserWarning,
-        )
-        return column
-    levels = [labels.get(code) or spelled(code) for code in codes]
-    uses = Counter(levels)
-    levels = [
-        level if uses[level] == 1 else f"{level} ({spelled(code)})"
-        for code, level in zip(codes, levels, strict=True)
-    ]
-    return pd.Series(
-        pd.Categorical.from_codes(pd.Index(codes).get_indexer(pd.Index(column)), pd.Index(levels))
-    )

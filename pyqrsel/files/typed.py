@@ -1,13 +1,13 @@
-"""Parquet and Stata, and what all formats that store their columns' types share."""
+"""Parquet, and what all formats that store their columns' types share."""
 
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from io import BytesIO
+from typing import Any
 
 import pandas as pd
 
-from pyqrsel.core.errors import InputError
+from pyqrsel.core.errors import InputError, warn
 from pyqrsel.design.text import format_number
 from pyqrsel.files.isolation import read_isolated
 from pyqrsel.files.options import Options, require
@@ -22,34 +22,44 @@ def read_parquet(content: bytes, options: Options) -> pd.DataFrame:
     return finish(frame, options)
 
 
-def read_stata(content: bytes, options: Options) -> pd.DataFrame:
-    options.allow_only("a Stata file")
-    with parsing("a Stata file"):
-        frame = pd.read_stata(BytesIO(content), preserve_dtypes=False)
-    as_text = options.text_columns(list(frame.columns))
-    for name, column in frame.items():
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            frame[name] = _labelled(column, name in as_text, options.na)
-        elif pd.api.types.is_string_dtype(column):
-            frame[name] = column.mask(column == "")  # Stata's missing string.
-    return finish(frame, options)
+def labelled(
+    column: pd.Series, labels: dict[Any, str], as_text: bool, na: frozenset[str], strict: bool
+) -> pd.Series:
+    """An unordered factor in the order of its codes, unless only some of its numbers are labelled.
 
-
-def _labelled(column: pd.Series, as_text: bool, na: frozenset[str]) -> pd.Series:
-    """A factor in the order of its codes, but not an ordered one, which has other contrasts."""
-    column = column.cat.remove_categories([c for c in column.cat.categories if c in na])
-    labels = [level for level in column.cat.categories if isinstance(level, str)]
-    if not labels and not as_text:
-        is_date = column.cat.categories.dtype.kind == "M"
-        return column.astype(column.cat.categories.dtype if is_date else float)
-    if len(labels) < len(column.cat.categories) and not as_text:
-        raise InputError(
-            f"column {column.name!r} has the label {labels[0]!r} in row "
-            f"{(column == labels[0]).argmax() + 1}, among unlabelled numbers; give "
-            f"na={labels[0]!r} if it marks a missing value, or text={column.name!r} to read the "
+    Those stay numbers, as on a scale with a label at each end, or with `strict` are an error.
+    """
+    name, codes = column.name, column.dropna().unique().tolist()
+    codes = sorted(code for code in codes if not {spelled(code), labels.get(code)} & na)
+    column = column.where(column.isin(codes))
+    named = [code for code in codes if labels.get(code)]
+    if not named and not as_text:
+        return column
+    if len(named) < len(codes) and not as_text:
+        code = named[0 if strict else -1]
+        advice = (
+            f"give na={labels[code]!r} if it marks a missing value, or text={name!r} to read the "
             "column as a factor"
         )
-    return column.cat.as_unordered().cat.rename_categories(spelled)
+        if strict:
+            raise InputError(
+                f"column {name!r} has the label {labels[code]!r} in row "
+                f"{(column == code).argmax() + 1}, among unlabelled numbers; {advice}"
+            )
+        warn(
+            f"column {name!r} is read as numbers, although {spelled(code)} has the label "
+            f"{labels[code]!r}; {advice}",
+            UserWarning,
+        )
+        return column
+    levels = [labels.get(code) or spelled(code) for code in codes]
+    uses = Counter(levels)
+    levels = [
+        level if uses[level] == 1 else f"{level} ({spelled(code)})"
+        for code, level in zip(codes, levels, strict=True)
+    ]
+    places = pd.Index(codes).get_indexer(pd.Index(column))
+    return pd.Series(pd.Categorical.from_codes(places, pd.Index(levels)), name=name)
 
 
 def finish(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
@@ -74,7 +84,8 @@ def finish(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
 
 def _without(column: pd.Series, na: frozenset[str]) -> pd.Series:
     if isinstance(column.dtype, pd.CategoricalDtype):
-        return column.cat.remove_categories([c for c in column.cat.categories if str(c) in na])
+        levels = column.cat.categories  # A part of them keeps their name, and so R's contrasts.
+        return column.cat.set_categories(levels[[str(level) not in na for level in levels]])
     if column.dtype.kind in "iuf":
         codes = pd.to_numeric([word for word in na if is_number(word)], errors="coerce")
         return column.mask(column.isin(codes))
