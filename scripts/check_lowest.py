@@ -23,6 +23,7 @@ TESTS = (
     "tests/files",
     "tests/quantreg/derived/test_dynrq.py",
     "tests/quantreg/reporting/test_reporting.py",
+    "tests/sklearn/test_scoring.py",
 )
 
 
