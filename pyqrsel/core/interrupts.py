@@ -1,13 +1,16 @@
-"""Ctrl-C: passing it on to worker threads, and holding it back from code that it would break."""
+"""Ctrl-C: passing it on to worker threads, and holding it back from code that it would break.
 
-import ctypes
+Python raises KeyboardInterrupt in the main thread only. The threads of `parallel_map` are told by a
+flag, which they read at each call of a kernel, in HiGHS, and wherever a loop calls `check_stop`.
+"""
+
 import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import partial
-from typing import Any, Self, TypeVar
+from types import FrameType
+from typing import Self, TypeVar
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -17,101 +20,82 @@ class _Stopped(BaseException):
     """What KeyboardInterrupt is to the main thread."""
 
 
-def _stop() -> None:
-    raise _Stopped
-
-
-@dataclass
-class _Hold:
-    active: bool = False
-    pending: Callable[[], object] | None = None
-
-    def deliver(self) -> None:
-        pending, self.pending = self.pending, None
-        if pending is not None:
-            pending()
-
-
 class _Thread(threading.local):
-    def __init__(self) -> None:
-        self.hold = _Hold()
+    #: The flag of the crew that this thread works for, and those of any crews around that one.
+    flags: tuple[threading.Event, ...] = ()
+    holding = False
+    #: The handler of a Ctrl-C that `held` has put off.
+    pending: Callable[[], object] | None = None
 
 
 _THREAD = _Thread()
 
 
-@contextmanager
-def held() -> Iterator[None]:
-    """An interrupt waits for the end of this block, or of one that is nested in it."""
-    hold, handler = _THREAD.hold, signal.getsignal(signal.SIGINT)
-    if hold.active:
-        yield
-        hold.deliver()
-        return
-    handles = callable(handler) and threading.current_thread() is threading.main_thread()
-
-    def note(*details: Any) -> None:
-        hold.pending = partial(handler, *details) if callable(handler) else None
-
-    try:
-        hold.active = True
-        if handles:
-            signal.signal(signal.SIGINT, note)
-        yield
-    finally:
-        hold.active = False
-        if handles:
-            signal.signal(signal.SIGINT, handler)
-        hold.deliver()
+def check_stop() -> None:
+    """End this thread's job if its caller has left. Call it in a long loop that calls no kernel."""
+    for flag in _THREAD.flags:
+        if flag.is_set():
+            raise _Stopped
 
 
 def is_waiting() -> bool:
-    """Whether `held` is keeping an interrupt from this thread."""
-    return _THREAD.hold.pending is not None
+    """Whether this thread will be interrupted at the end of its `held` block."""
+    return _THREAD.pending is not None or any(flag.is_set() for flag in _THREAD.flags)
+
+
+@contextmanager
+def held() -> Iterator[None]:
+    """An interrupt waits for the end of this block, or of one that is nested in it."""
+    handler = signal.getsignal(signal.SIGINT)
+    is_main = threading.current_thread() is threading.main_thread()
+    if _THREAD.holding or not (is_main and callable(handler)):
+        yield
+        _deliver()
+        return
+
+    def put_off(number: int, frame: FrameType | None) -> None:
+        _THREAD.pending = partial(handler, number, frame)
+
+    try:
+        _THREAD.holding = True
+        signal.signal(signal.SIGINT, put_off)
+        yield
+    finally:
+        _THREAD.holding = False
+        signal.signal(signal.SIGINT, handler)
+        _deliver()
+
+
+def _deliver() -> None:
+    pending, _THREAD.pending = _THREAD.pending, None
+    if pending is not None:
+        pending()
+    check_stop()
 
 
 class Crew:
-    """The threads at work for one caller. An interrupt that leaves the `with` block stops them.
+    """The threads at work for one caller. Their jobs stop once it has left the `with` block."""
 
-    They get an exception at their next line of Python, so a job needs no checks of its own.
-    """
+    def __init__(self, flags: tuple[threading.Event, ...] | None = None) -> None:
+        self._flags = (*_THREAD.flags, threading.Event()) if flags is None else flags
 
-    def __init__(self) -> None:
-        self._lock, self._stopped = threading.Lock(), False
-        self._working: dict[int, _Hold] = {}
-
-    def __reduce__(self) -> tuple[type, tuple[()]]:
-        return Crew, ()  # another process is for its backend to stop
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return Crew, ((),)  # another process is for its backend to stop
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        if kind is None or issubclass(kind, Exception):
-            return
-        with self._lock:
-            self._stopped = True
-            self._working.pop(threading.get_ident(), None)
-            for thread, hold in self._working.items():
-                if hold.active:
-                    hold.pending = _stop
-                else:
-                    raise_in = ctypes.pythonapi.PyThreadState_SetAsyncExc
-                    raise_in(ctypes.c_ulong(thread), ctypes.py_object(_Stopped))
+    def __exit__(self, *exception: object) -> None:
+        self._flags[-1].set()
+        check_stop()  # if a crew around this one was stopped, some of the results are missing
 
     def run(self, function: Callable[[T], U], item: T) -> U | None:
-        """None if the caller was interrupted, and so will not look."""
+        """None if the job was stopped, in which case nobody will look."""
+        before, _THREAD.flags = _THREAD.flags, self._flags
         try:
-            try:
-                with self._lock:
-                    if self._stopped:
-                        return None
-                    self._working[threading.get_ident()] = _THREAD.hold
-                return function(item)
-            finally:
-                with self._lock:
-                    self._working.pop(threading.get_ident(), None)
+            check_stop()
+            return function(item)
         except _Stopped:
-            if not self._stopped:  # it is meant for a crew that this one is part of
-                raise
             return None
+        finally:
+            _THREAD.flags = before

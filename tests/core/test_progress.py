@@ -1,4 +1,4 @@
-"""What a long call shows on a terminal, and what Ctrl-C does to work that has no checks."""
+"""What a long call shows on a terminal, and what Ctrl-C does to threads and to HiGHS."""
 
 import os
 import re
@@ -13,7 +13,8 @@ import highspy
 import numpy as np
 import pytest
 
-from pyqrsel.core.interrupts import held
+import pyqrsel as qr
+from pyqrsel.core.interrupts import check_stop, held
 from pyqrsel.core.parallel import parallel_map
 from pyqrsel.solvers.highs import run_highs
 
@@ -92,8 +93,28 @@ def ctrl_c():
     signal.signal(signal.SIGINT, handler)
 
 
-def test_ctrl_c_stops_the_threads(ctrl_c):
+def _program():
+    n, p, rng, highs = 200, 40, np.random.default_rng(0), highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.addRows(p, np.zeros(p), np.zeros(p), 0, np.zeros(p, np.int32), [], [])
+    entries = n * p, np.arange(n) * p, np.tile(np.arange(p), n), rng.normal(size=n * p)
+    highs.addCols(n, rng.normal(size=n), -np.ones(n), np.ones(n), *entries)
+    return highs
+
+
+_X = np.random.default_rng(0).normal(size=(41, 2))
+STEPS = {
+    "check": check_stop,
+    "kernel": lambda: qr.rq_fit(_X[:, :1], _X[:, 1]),
+    "highs": lambda: run_highs(_program()),
+    "nested": lambda: parallel_map(abs, range(2), 2),
+}
+
+
+@pytest.mark.parametrize("step", STEPS.values(), ids=STEPS)
+def test_ctrl_c_stops_the_threads(ctrl_c, step):
     started, ended = threading.Barrier(2, ctrl_c), threading.Semaphore(0)
+    step()  # it may compile
 
     def job(_):
         try:
@@ -101,6 +122,7 @@ def test_ctrl_c_stops_the_threads(ctrl_c):
             started.wait(30)
             for _ in range(3000):
                 time.sleep(0.01)
+                step()
         finally:
             ended.release()
 
@@ -108,6 +130,17 @@ def test_ctrl_c_stops_the_threads(ctrl_c):
         parallel_map(job, range(2), 2)
     assert ended.acquire(timeout=5)
     assert ended.acquire(timeout=5)
+    assert parallel_map(lambda k: (step(), k)[1], range(2), 2) == [0, 1]
+
+
+def test_an_error_among_inner_jobs_does_not_stop_the_outer_ones():
+    def job(k):
+        with pytest.raises(ZeroDivisionError):
+            parallel_map(lambda j: 1 / j, range(2), 2)
+        check_stop()
+        return k
+
+    assert parallel_map(job, range(4), 2) == [0, 1, 2, 3]
 
 
 def test_a_held_interrupt_comes_after_the_block(ctrl_c):
@@ -127,11 +160,7 @@ def test_a_held_interrupt_comes_after_the_block(ctrl_c):
 
 
 def test_ctrl_c_stops_highs(ctrl_c):
-    n, p, rng, highs = 200, 40, np.random.default_rng(0), highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    highs.addRows(p, np.zeros(p), np.zeros(p), 0, np.zeros(p, np.int32), [], [])
-    entries = n * p, np.arange(n) * p, np.tile(np.arange(p), n), rng.normal(size=n * p)
-    highs.addCols(n, rng.normal(size=n), -np.ones(n), np.ones(n), *entries)
+    highs = _program()
     highs.cbSimplexInterrupt.subscribe(lambda _: ctrl_c())
     with pytest.raises(KeyboardInterrupt):
         run_highs(highs)

@@ -12,6 +12,7 @@ from itertools import combinations, islice
 import numpy as np
 
 from pyqrsel.core.errors import InputError, SolverError
+from pyqrsel.core.interrupts import check_stop
 from pyqrsel.core.types import Bools, Floats, Ints
 from pyqrsel.solvers.censored.powell_loss import PowellLoss
 from pyqrsel.solvers.censored.walker import Walker, spans
@@ -79,6 +80,7 @@ class _Search:
         """To a vertex that neither move improves."""
         idle = 0
         while idle < 2:
+            check_stop()
             found = self.edge_move(at) if by_edges else self.convex_move(self.loss.x @ at.beta)
             if found.value < at.value - self.noise:
                 at, idle = found, 0
@@ -119,6 +121,7 @@ class _Search:
         loss, beta, least = self.loss, best.beta, best.value
         subsets = combinations(distinct.tolist(), len(beta) - 1)
         while batch := list(islice(subsets, 1 + _BATCH // len(loss.y))):
+            check_stop()
             points, directions = loss.lines_through(np.array(batch, np.int64))
             if len(points):
                 betas = loss.along(points, directions)[0]

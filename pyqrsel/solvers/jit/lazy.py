@@ -12,7 +12,7 @@ from time import thread_time
 from typing import Any
 
 from pyqrsel.core.errors import InputError
-from pyqrsel.core.interrupts import held
+from pyqrsel.core.interrupts import check_stop, held
 from pyqrsel.solvers.jit import cache, interpreter
 
 VARIABLE = "PYQRSEL_KERNELS"
@@ -54,6 +54,7 @@ class Kernel:
         self._patience: float | None = None
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
+        check_stop()
         if PROCESS.way == "compiled":
             return (self._dispatcher or self.compiled())(*arguments, **named)
         if interpreter.is_running():

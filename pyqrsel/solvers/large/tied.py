@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pyqrsel.core.interrupts import check_stop
 from pyqrsel.core.types import Floats, Ints
 from pyqrsel.solvers.large.pilot import Pilot
 from pyqrsel.solvers.simplex.certificate import ACCURACY, ROUNDING
@@ -67,6 +68,7 @@ def _balanced(pilot: Pilot, tied: Ints, dual: Floats, excess: Floats) -> Floats 
     """Duals for the tied rows that take `excess` off the scores."""
     weights = pilot.weights_of(tied)
     for _ in range(_STEPS):
+        check_stop()
         slopes, gram, done = dual * (1.0 - dual), np.zeros((len(excess),) * 2), 0
         roots = np.sqrt(weights * slopes)[:, None]
         for _, block in pilot.blocks(tied):

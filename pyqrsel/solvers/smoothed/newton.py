@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from pyqrsel.core.errors import SolverError
+from pyqrsel.core.interrupts import check_stop
 from pyqrsel.core.types import Floats
 from pyqrsel.solvers.leverage import levelling
 from pyqrsel.solvers.simplex.conditioning import condition
@@ -63,6 +64,7 @@ class SmoothedSolver:
         # Updating the residuals, not recomputing them, keeps the rounding of y out of the steps.
         scaled = (self._y - self._x @ beta) / h
         for _ in range(200 + 20 * len(beta)):
+            check_stop()
             descent, scale = self._gradient(scaled, tau)
             if (np.abs(descent) <= tolerance * scale).all():
                 break
