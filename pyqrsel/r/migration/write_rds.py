@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pyqrsel.core.errors import InputError
+from pyqrsel.core.folders import is_writable
 from pyqrsel.quantreg.common.array_fit import ArrayFit
 from pyqrsel.quantreg.linear.composite import CompositeFit
 from pyqrsel.quantreg.linear.path import CoefficientPath
@@ -44,6 +45,8 @@ def write_rds(
     if target.is_dir() or not target.parent.is_dir():
         reason = "it is a directory" if target.is_dir() else f"there is no {target.parent}"
         raise InputError(f"Cannot write {path}: {reason}.")
+    if not is_writable(target.parent):
+        raise PermissionError(f"Cannot write {path}: no file can be made in {target.parent}.")
     with tempfile.TemporaryDirectory(prefix=".pyqrsel-", dir=target.parent) as directory:
         draft = Path(directory, "draft.rds")
         rdata.write_rds(draft, contents, constructor_dict={pd.DataFrame: _matrix})

@@ -5,8 +5,11 @@ import os
 import re
 import sys
 import tempfile
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
+
+from pyqrsel.core.folders import is_writable
 
 _SITE = Path(__file__).parents[3]
 _IMPORT = re.compile(rb"^ *(?:from|import) (pyqrsel[\w.]*)(?: import (\([^)]*\)|.*))?", re.M)
@@ -72,11 +75,32 @@ def _private_name() -> Path:
 
 
 @cache
-def private_folder() -> str:
+def root_for(sources: Path, chosen: str) -> str:
+    """numba's CACHE_DIR for the kernels in a folder: the first place that can be written to.
+
+    The empty name stands for that folder's `__pycache__`. numba would search likewise, but on
+    Windows its own probe of a locked folder never ends.
+    """
+    own = f"{sources.name}_{hashlib.sha1(str(sources).encode()).hexdigest()}"  # as numba names it
+    for root in [chosen] * bool(chosen) + ["", str(_user_folder() / "numba")]:
+        if _can_fill(Path(root, own) if root else sources / "__pycache__"):
+            return root
+    return _private_folder()
+
+
+def _can_fill(folder: Path) -> bool:
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+    return is_writable(folder)
+
+
+@cache
+def _private_folder() -> str:
     """A folder of this user's own. numba unpickles its cache, so no one else may write there."""
     folder = _private_name()
     folder.mkdir(mode=0o700, exist_ok=True)
     found = folder.lstat()
-    if _user() is not None and (found.st_uid != _user() or found.st_mode & 0o077):
+    is_shared = _user() is not None and (found.st_uid != _user() or found.st_mode & 0o077)
+    if is_shared or not is_writable(folder):
         return tempfile.mkdtemp(prefix="pyqrsel-cache-")
     return str(folder)

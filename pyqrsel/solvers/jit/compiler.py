@@ -4,6 +4,7 @@ import gc
 import os
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from types import FunctionType
 from typing import Any
 
@@ -13,7 +14,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from pyqrsel.core.interrupts import held
 from pyqrsel.core.notice import COMPILING
-from pyqrsel.solvers.jit.cache import private_folder
+from pyqrsel.solvers.jit.cache import root_for
 from pyqrsel.solvers.jit.linking import InnerCompiler
 
 
@@ -86,13 +87,12 @@ def _renamed(function: Callable[..., Any], name: str) -> Callable[..., Any]:
 def _jit(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     if options.get("forceinline"):
         options = options | {"pipeline_class": InnerCompiler}
-    jit = njit(**options)
+    # numba settles a function's folder here, so its own setting can be put back at once.
+    theirs = config.CACHE_DIR
     try:
-        return jit(function)
-    except RuntimeError:  # neither the installation nor the home folder can be written to
-        # numba settles a function's folder here, so its own setting can be put back at once.
-        theirs, config.CACHE_DIR = config.CACHE_DIR, private_folder()
-        try:
-            return jit(function)
-        finally:
-            config.CACHE_DIR = theirs
+        if options.get("cache"):
+            sources = Path(os.path.abspath(function.__code__.co_filename)).parent
+            config.CACHE_DIR = root_for(sources, theirs)
+        return njit(**options)(function)
+    finally:
+        config.CACHE_DIR = theirs

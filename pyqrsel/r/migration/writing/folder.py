@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from pyqrsel.core.errors import InputError
+from pyqrsel.core.folders import is_writable
 
 FILES = ("analysis.py", "data.json")
 
@@ -16,7 +17,7 @@ def check_folder(folder: str | os.PathLike[str], force: bool, how: str = "force=
     nearest = next(place for place in (path, *path.absolute().parents) if os.path.lexists(place))
     if not nearest.is_dir():
         raise InputError(f"{nearest} exists, and is not a folder")
-    if not os.access(nearest, os.W_OK | os.X_OK):
+    if not is_writable(nearest):
         raise InputError(f"cannot write to {nearest}")
     for file in (path / name for name in FILES):
         if file.is_dir():
