@@ -106,9 +106,24 @@ def start_r() -> Any:
 
 def what_is_missing() -> str:
     home = os.environ.get("R_HOME")
-    if not (os.path.isdir(home) if home else shutil.which("R")):
+    if not (os.path.isdir(home) if home else shutil.which("R") or is_registered()):
         return "R"
     return "fit" if importlib.util.find_spec("rpy2") else "rpy2"
+
+
+def is_registered() -> bool:
+    """On Windows R's installer leaves the PATH alone, and rpy2 finds R through the registry."""
+    if sys.platform == "win32":
+        import winreg
+
+        for hive in (winreg.HKEY_CURRENT_USER, winreg.HKEY_LOCAL_MACHINE):
+            with contextlib.suppress(OSError), winreg.OpenKey(hive, r"Software\R-core\R") as key:
+                for k in range(winreg.QueryInfoKey(key)[0]):
+                    name = winreg.EnumKey(key, k)
+                    with contextlib.suppress(OSError), winreg.OpenKey(key, name) as version:
+                        if os.path.isdir(winreg.QueryValueEx(version, "InstallPath")[0]):
+                            return True
+    return False
 
 
 def to_r(value: Any, r: Any) -> Any:
