@@ -1,5 +1,6 @@
 """`rqss` in one variable: the fit, and R's summary, intervals and bands under `like_r`."""
 
+import warnings
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -52,9 +53,11 @@ class Inference:
 
     def judge(self, inputs: Inputs, answer: Answer) -> Comparison:
         fit = _fit(inputs)
-        found, band = fit.summary(like_r=True), fit.bands(at=answer["at"], like_r=True)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "with weights, R's errors")
+            found, band = fit.summary(like_r=True), fit.bands(at=answer["at"], like_r=True)
+            intervals = fit.predict(inputs["data"].iloc[1:9], "confidence", like_r=True)
         smooth = found.qsstab[["EDF", "Lambda", "Penalty", "F value"]].to_numpy()
-        intervals = fit.predict(inputs["data"].iloc[1:9], "confidence", like_r=True)
         return verdict(
             [
                 *additive.judge(fit, answer).checks,

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from pyqrsel.core.errors import InputError
+from pyqrsel.core.errors import InputError, warn
 from pyqrsel.core.types import Floats, Ints
 from pyqrsel.inference.density import DensityError, hall_sheather, kernel_density
 from pyqrsel.quantreg.additive.model import Level, Model
 from pyqrsel.quantreg.additive.smooths import Smooth
+from pyqrsel.quantreg.common.repeats import effective_rows
 from pyqrsel.solvers.additive.curves import Jumps
 from pyqrsel.solvers.additive.triogram import Triogram
 
@@ -37,12 +38,34 @@ def _thinned(smooth: Smooth, bends: Ints) -> tuple[Ints, Floats]:
     return sites, np.sqrt(squares[sites - 1] / np.add.reduceat(squares, edges))
 
 
+def _densities(
+    residuals: Floats, weights: Floats, tau: float, like_r: bool
+) -> tuple[Floats, float]:
+    """F for the rows of the data, once these are multiplied by their weights; and for the rest."""
+    n = len(weights) if like_r else effective_rows(weights)
+    try:
+        density = kernel_density(residuals, tau, hall_sheather(tau, n))
+    except DensityError as error:
+        raise DensityError(f"{error}; a larger lambda leaves more rows off the fit") from None
+    if like_r:
+        if (weights != 1.0).any():
+            warn(
+                "with weights, R's errors for rqss depend on their unit, and uneven weights make "
+                "them too small. Leave out like_r for intervals that cover",
+                RuntimeWarning,
+            )
+        return density, 1.0
+    mean = float(density.mean())
+    return (density + _POOLED * (mean - density)) / weights, mean * n / float(weights.sum())
+
+
 class Covariance:
     """Variances of linear functions of the fit, in coordinates of its own."""
 
     def __init__(self, model: Model, level: Level, like_r: bool) -> None:
-        problem, used = model.problem, model.design.used_rows
-        weights, solution = problem.weights[used], level.solution
+        problem, solution = model.problem, level.solution
+        weights = model.weights if like_r else model.merged
+        weights = weights[used := np.flatnonzero(weights)]
         lasso = sparse.csr_array(problem.transform * (2.0 * problem.l1)[:, None])
         data, penalties = [problem.linear[used]], [lasso]
         self._transform, self._bases = problem.transform, []
@@ -59,16 +82,10 @@ class Covariance:
                 f"the covariance would have {self._starts[-1]:,} columns, and the limit is "
                 f"{_MOST_COLUMNS:,}: raise lambda, round the variables, or merge levels"
             )
-        # R weights the rows but not their residuals, so its errors depend on their unit.
-        residuals = solution.residuals[used] * (1.0 if like_r else weights)
-        if solution.interpolated > 0.75 * len(used):  # What is left of their residuals is rounding.
+        residuals = solution.residuals[used]
+        if solution.interpolated > 0.75 * len(model.weights):  # Their residuals are rounding.
             residuals = np.zeros(len(used))
-        try:
-            density = kernel_density(residuals, level.tau, hall_sheather(level.tau, len(used)))
-        except DensityError as error:
-            raise DensityError(f"{error}; a larger lambda leaves more rows off the fit") from None
-        constant = 1.0 if like_r else density.mean()
-        density = density if like_r else density + _POOLED * (constant - density)
+        density, constant = _densities(residuals, weights, level.tau, like_r)
         x = sparse.csr_array(sparse.csr_array(sparse.hstack(data, format="csr")) * weights[:, None])
         rough = sparse.csr_array(sparse.block_diag(penalties, format="csr"))
         squares = (rough.T @ rough).toarray()

@@ -34,11 +34,11 @@ class Estimates(Watched, Generic[Values, Statistic, Tau]):
         """The level, or an array of the levels."""
         self.tuning: pd.DataFrame | None = tuning
         """With `select`, a row for each fit that was tried: tau, each λ, dimension, criterion."""
-        ztol, used = call["ztol"], model.design.used_rows
+        ztol = call["ztol"]
         self._edf = [
             level.solution.interpolated
             if ztol is None
-            else int((np.abs(level.solution.residuals[used]) < ztol).sum())
+            else int((np.abs(level.solution.residuals) < ztol).sum())
             for level in levels
         ]
 
@@ -85,7 +85,7 @@ class Estimates(Watched, Generic[Values, Statistic, Tau]):
     @property
     def residuals(self) -> Values:
         """The response less the fit, by row."""
-        return self._by_row([level.solution.residuals for level in self._levels])
+        return self._by_row([self._model.residuals(level) for level in self._levels])
 
     @property
     def fitted_values(self) -> Values:
@@ -125,7 +125,7 @@ class Estimates(Watched, Generic[Values, Statistic, Tau]):
 
     @property
     def _n(self) -> int:
-        return len(self._model.design.used_rows)
+        return len(self._model.weights)
 
     @property
     def _terms(self) -> list[str]:
@@ -147,7 +147,7 @@ class Estimates(Watched, Generic[Values, Statistic, Tau]):
         return labelled(np.column_stack(parts) if np.ndim(self.tau) else parts[0], index, self.tau)
 
     def _by_row(self, parts: Sequence[Floats]) -> Any:
-        restored = self._model.design.restore(np.column_stack(parts))
+        restored = self._model.given.restore(np.column_stack(parts))
         return self._labelled(list(restored.to_numpy().T), restored.index)
 
     def _by_level(self, values: Sequence[float]) -> Any:

@@ -20,22 +20,19 @@ def plot_terms(
     kind: str,
     points: bool,
 ) -> Any:
-    middle, used = (
-        int(np.argmin([abs(level.tau - 0.5) for level in levels])),
-        model.design.used_rows,
-    )
+    middle = int(np.argmin([abs(level.tau - 0.5) for level in levels]))
     # Where the columns of `bands` have the lower end of each band that is wanted.
     starts = {"pointwise": [1], "uniform": [3], "both": [3, 1]}[kind]
     panels: list[Curves | Surface] = []
     for j in terms:
         smooth, section = model.smooths[j], Section.of(model, j, like_r=False)
         values = {level.tau: section.values(level.solution) for level in levels}
-        nodes = smooth.nodes[used if points else used[:0]]
+        nodes = smooth.nodes if points else smooth.nodes[:0]
         if isinstance(smooth.term, Triogram):
             mesh = smooth.points, smooth.term.triangles, smooth.points[nodes]
             panels += [Surface(smooth.axes, tau, z, *mesh) for tau, z in values.items()]
             continue
-        residuals = levels[middle].solution.residuals[used[: len(nodes)]]
+        residuals = levels[middle].solution.residuals[: len(nodes)]
         data = np.column_stack(
             [smooth.points[nodes], values[levels[middle].tau][nodes] + residuals]
         )

@@ -13,7 +13,7 @@ from pyqrsel.core.checks import number_above, one_of, whole_number
 from pyqrsel.core.errors import InputError
 from pyqrsel.core.parallel import parallel_map
 from pyqrsel.core.types import ArrayLike, Contrasts, Floats, Ints, Levels, NaAction, Rows, TableLike
-from pyqrsel.design import Design, from_formula
+from pyqrsel.design import from_formula
 from pyqrsel.design.arrays import as_floats
 from pyqrsel.quantreg.additive.formula import MARK, read_requests
 from pyqrsel.quantreg.additive.model import Level, Model
@@ -117,7 +117,7 @@ def rqss(
     elif None not in given:
         given = [None] * len(given)
     model.prepare(_read_lasso(method, lambda_, model) / 2, given)
-    labels = _read_folds(folds, design, stream) if select == "cv" else None
+    labels = _read_folds(folds, model, stream) if select == "cv" else None
     work = partial(_fit, model, given, labels)
     fits = parallel_map(work, np.atleast_1d(levels).tolist(), n_jobs, "levels")
     call = {
@@ -163,18 +163,19 @@ def _read_lasso(method: str, lambda_: Any, model: Model) -> Floats:
     return penalty
 
 
-def _read_folds(folds: Any, design: Design, stream: RRandom) -> Ints:
-    used = design.used_rows
+def _read_folds(folds: Any, model: Model, stream: RRandom) -> Ints:
+    """A row's copies are held out with it, in its fold."""
+    used = np.flatnonzero(model.merged)
     if np.ndim(folds) == 0:
-        labels = np.zeros(len(design.y), np.int64)
+        labels = np.zeros(len(model.merged), np.int64)
         count = whole_number(folds, "folds", 2, len(used))
         labels[used] = np.asarray(stream.sample(len(used), len(used))) % count
         return labels
-    given = design.from_given_rows(np.asarray(folds))
+    given = model.given.from_given_rows(np.asarray(folds))
     if given is None or given.ndim != 1:
         raise InputError("folds must be a number, or have one label for each row")
-    labels = pd.factorize(given)[0]
-    if labels[used].min() < 0 or len(np.unique(labels[used])) < 2:
+    labels = pd.factorize(given[model.given.used_rows])[0]
+    if labels.min() < 0 or len(np.unique(labels[used])) < 2:
         raise InputError("folds needs at least two labels, and no missing one")
     return labels.astype(np.int64)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,11 @@ from pyqrsel.core.errors import InputError
 from pyqrsel.core.types import Bools, Floats, Ints
 from pyqrsel.design import Design
 from pyqrsel.design.language.table import row_label
+from pyqrsel.design.model import with_rows
 from pyqrsel.quantreg.additive.formula import Request
 from pyqrsel.quantreg.additive.smooths import Smooth, make_smooth
 from pyqrsel.quantreg.common.problem import LinearProblem
+from pyqrsel.quantreg.common.repeats import originals
 from pyqrsel.quantreg.common.tables import rows_of
 from pyqrsel.r_random.stream import RRandom
 from pyqrsel.solvers.additive.curves import Bends, Jumps
@@ -54,15 +57,20 @@ class Rows:
 
 
 class Model:
-    """`columns` are the linear ones of the design. `prepare` comes before any fit."""
+    """`columns` are the linear ones of the design. `prepare` comes before any fit.
 
-    def __init__(self, design: Design, requests: Sequence[Request], stream: RRandom) -> None:
-        self.design, labels = design, np.array(design.terms)
+    `design` has the rows of positive weight, and only they give knots. `given` has all rows.
+    """
+
+    def __init__(self, given: Design, requests: Sequence[Request], stream: RRandom) -> None:
+        used = given.used_rows
+        design = given if len(used) == len(given.y) else with_rows(given, used)
+        self.given, self.design, labels = given, design, np.array(design.terms)
         self.smooths: list[Smooth] = []
         for request in requests:
             own = np.flatnonzero(labels == str(request.call))
             x = _dense(design.x[:, own])
-            self.smooths.append(make_smooth(request, own, x, design.used_rows, stream))
+            self.smooths.append(make_smooth(request, own, x, stream))
         self.columns = np.flatnonzero(~np.isin(labels, [str(r.call) for r in requests]))
         self.names = [design.columns[j] for j in self.columns]
         self.weights = np.ones(len(design.y)) if design.weights is None else design.weights
@@ -76,7 +84,7 @@ class Model:
         if len(l1):
             # A penalized column gets a row of its own, since the data need not determine it.
             own_rows = sparse.csr_array(sparse.diags(abs(linear).max(axis=0).toarray().ravel() + 1))
-            stacked = sparse.vstack([linear[design.used_rows], own_rows[np.flatnonzero(l1)]])
+            stacked = sparse.vstack([linear, own_rows[np.flatnonzero(l1)]])
             transform = condition_columns(sparse.csr_array(stacked))[1]
         y = design.y if design.offset is None else design.y - design.offset
         nodes = [smooth.nodes for smooth in self.smooths]
@@ -90,6 +98,12 @@ class Model:
             self.weights,
             l1,
         )
+
+    @cached_property
+    def merged(self) -> Floats:
+        """The weights, with that of each copy of a row moved to the row: the same loss."""
+        first = originals(self.design.x, self.problem.y)
+        return np.asarray(np.bincount(first, self.weights, len(first)), np.float64)
 
     def _constant(self) -> Floats | None:
         """The intercept, or else the columns of a factor that is coded in full."""
@@ -119,7 +133,7 @@ class Model:
         if names:
             x = sparse.csr_array(sparse.hstack([sparse.csr_array(block) for block in blocks]))
             problem = LinearProblem(x, self.design.y, self.design.weights, names=tuple(names))
-            problem.hand_to(lambda x, *_: condition_columns(x[self.design.used_rows]))
+            problem.hand_to(lambda x, *_: condition_columns(x))
 
     def fit(self, tau: float, lambdas: Floats, weights: Floats | None = None) -> Level:
         problem = self.problem if weights is None else replace(self.problem, weights=weights)
@@ -139,9 +153,17 @@ class Model:
         fidelity, loss = losses[problem.weights > 0.0].sum(), losses @ problem.weights
         return Level(tau, lambdas, solution, float(fidelity), float(loss + penalty))
 
+    def residuals(self, level: Level) -> Floats:
+        """For all the given rows. Those of weight zero are predicted, like new ones."""
+        if self.given is self.design:
+            return level.solution.residuals
+        residuals = self.given.y - self.rows(None, extrapolate=True).fit(level.solution)
+        residuals[self.given.used_rows] = level.solution.residuals
+        return residuals
+
     def rows(self, newdata: Any, extrapolate: bool) -> Rows:
-        x, offset, index = rows_of(self.design, newdata)
-        index = self.design.index if index is None else index
+        x, offset, index = rows_of(self.given, newdata)
+        index = self.given.index if index is None else index
         known, spreads = ~np.isnan(x @ np.zeros(x.shape[1])), []
         for smooth in self.smooths:
             points = np.where(known[:, None], _dense(x[:, smooth.columns]), smooth.points[0])

@@ -101,7 +101,7 @@ class RqssFit(Estimates[Values, Statistic, Tau], Generic[Values, Statistic, Tau,
         rearrange
             Sort each row, so that the quantiles do not cross.
         """
-        rows = self._model.rows(newdata, as_flag(extrapolate, "extrapolate"))
+        rows = self._model.rows(newdata, as_flag(extrapolate, "extrapolate") or newdata is None)
         fits = [rows.fit(own.solution) for own in self._levels]
         if one_of(interval, "interval", get_args(Interval)) == "none":
             fits = list(np.sort(fits, axis=0)) if rearrange else fits
@@ -116,7 +116,7 @@ class RqssFit(Estimates[Values, Statistic, Tau], Generic[Values, Statistic, Tau,
                 spreads = {j: spread[part] for j, spread in enumerate(rows.spreads)}
                 errors[part] = np.linalg.norm(covariance.roots(rows.linear[part], spreads), axis=1)
             table = pd.DataFrame(fit[:, None] + np.outer(errors, [0, -z, z]), rows.index)
-            table = pd.DataFrame(self._model.design.restore(table)) if newdata is None else table
+            table = pd.DataFrame(self._model.given.restore(table)) if newdata is None else table
             tables.append(table.set_axis(list(COLUMNS), axis=1))
         return by_level(tables, self.tau) if np.ndim(self.tau) else tables[0]
 

@@ -13,6 +13,7 @@ from scipy import linalg, sparse
 from pyqrsel.core.types import Floats
 from pyqrsel.quantreg.additive.model import Level, Model
 from pyqrsel.quantreg.additive.smooths import Smooth
+from pyqrsel.quantreg.common.repeats import effective_rows
 from pyqrsel.solvers.additive.curves import Jumps
 from pyqrsel.solvers.additive.driver import Solution, solve
 from pyqrsel.solvers.additive.hats import interpolation
@@ -24,12 +25,14 @@ _MOST_COLUMNS = 400
 
 def rank_test(model: Model, level: Level, j: int) -> tuple[float, int]:
     """The χ² statistic for term j, and its degrees of freedom; 0 if the others explain it."""
-    problem, tau, used = model.problem, level.tau, model.design.used_rows
+    problem, tau = replace(model.problem, weights=model.merged), level.tau
+    used = np.flatnonzero(problem.weights)
+    n = effective_rows(problem.weights)
     terms, nodes = list(problem.terms), list(problem.nodes)
     terms[j], nodes[j] = Jumps(np.zeros(1)), np.zeros(len(problem.y), np.int64)
     null = solve(replace(problem, terms=terms, nodes=nodes), tau, (level.lambdas / 2).tolist())
-    most = min(len(used) * min(tau, 1.0 - tau) / _ROWS_PER_COLUMN, _MOST_COLUMNS)
-    least = len(used) ** 0.2
+    most = min(n * min(tau, 1.0 - tau) / _ROWS_PER_COLUMN, _MOST_COLUMNS)
+    least = n**0.2
     kept = problem.linear if not problem.l1.any() else model.design.x[:, model.columns][
         :, np.flatnonzero((problem.l1 == 0.0) | (null.coefficients != 0.0))
     ]  # fmt: skip

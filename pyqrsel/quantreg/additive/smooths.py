@@ -51,25 +51,25 @@ class Smooth:
         return spread, np.abs(x - held) <= rounding
 
 
-def make_smooth(request: Request, columns: Ints, x: Floats, used: Ints, stream: RRandom) -> Smooth:
-    """`x` has the term's variables, and `used` lists the rows of positive weight."""
+def make_smooth(request: Request, columns: Ints, x: Floats, stream: RRandom) -> Smooth:
+    """`x` has the term's variables."""
     try:
         if x.shape[1] > 2:
             raise InputError(f"it takes one variable or two, not {x.shape[1]}")
         if x.shape[1] == 2:
             return Smooth(request, columns, *_surface(request, x, stream))
-        return Smooth(request, columns, *_curve(request, x[:, 0], used))
+        return Smooth(request, columns, *_curve(request, x[:, 0]))
     except InputError as error:
         raise InputError(f"in {request.call}: {error}") from None
 
 
-def _curve(request: Request, x: Floats, used: Ints) -> tuple[Bends | Jumps, Ints]:
+def _curve(request: Request, x: Floats) -> tuple[Bends | Jumps, Ints]:
     (rise, bend), (knots, nodes) = SHAPES[request.constraint], np.unique(x, return_inverse=True)
     if request.ndum or request.dummies is not None:
         raise InputError("dummy vertices are for a surface in two variables")
     if bend and not request.Dorder:
         raise InputError("with Dorder = 0, the constraint must be 'N', 'I' or 'D'")
-    distinct, needed = np.count_nonzero(np.bincount(nodes[used])), 2 + request.Dorder
+    distinct, needed = len(knots), 2 + request.Dorder
     if distinct < needed:
         raise InputError(
             f"smoothing needs at least {needed} distinct values, and {request.name} has "

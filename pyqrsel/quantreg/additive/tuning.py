@@ -10,17 +10,18 @@ from itertools import count
 import numpy as np
 
 from pyqrsel.core.types import Floats, Ints
+from pyqrsel.quantreg.additive.criteria import Criteria, winsorized
 from pyqrsel.quantreg.additive.model import Level, Model
 from pyqrsel.quantreg.additive.smooths import Smooth
+from pyqrsel.quantreg.common.repeats import effective_rows
 from pyqrsel.solvers.additive.curves import Bends
 from pyqrsel.solvers.additive.triogram import Triogram
-from pyqrsel.solvers.loss import check_loss
 
 _RATIO, _MOST_STEPS, _MOST_SWEEPS = 10**0.25, 40, 3
 #: A walk ends after this many steps without a gain, or without a change.
 _PATIENCE = 4
-#: Responses count only up to this many interquartile ranges from a pilot fit.
-_FENCE = 6.0
+#: In a tail, each bend of the best fit lets the criterion rise by this multiple of log n.
+_LEEWAY = 0.15
 
 Steps = tuple[int, ...]
 
@@ -45,15 +46,17 @@ def choose(
             best = search.walk(best, j)
         if best == before:
             break
+    for j in free if folds is None else []:
+        best = search.eased(best, j)
     tried = [search.trials[steps] for steps in sorted(search.trials)]
     return model.fit(tau, search.trials[best].lambdas), tried
 
 
 def _first_lambda(smooth: Smooth, model: Model, tau: float) -> float:
     """One at which noise alone would bend the term about 2·n^(1/5) times."""
-    used = model.design.used_rows
-    noise = float(np.sqrt(tau * (1.0 - tau) * model.weights @ model.weights))
-    pieces = 2.0 * len(used) ** 0.2
+    weights = winsorized(model.merged)
+    noise = float(np.sqrt(tau * (1.0 - tau) * weights @ weights))
+    pieces = 2.0 * effective_rows(weights) ** 0.2
     if isinstance(smooth.term, Triogram):
         return 0.2 * noise / pieces
     quartiles = np.quantile(smooth.points, [0.25, 0.75])
@@ -68,54 +71,23 @@ class _Search:
         self, model: Model, tau: float, given: Sequence[float | None], folds: Ints | None
     ) -> None:
         self._model, self._tau, self._folds = model, tau, folds
-        self._n = len(used := model.design.used_rows)
+        self._n = int(np.count_nonzero(model.merged))
         pairs = zip(model.smooths, given, strict=True)
         self._start = np.array([_first_lambda(s, model, tau) if v is None else v for s, v in pairs])
         self.trials: dict[Steps, Trial] = {}
-        # One miscoded response would swell the loss until no curve seemed worth its bends.
-        residuals = model.fit(tau, self._start).solution.residuals
-        low, high = np.quantile(residuals[used], [0.25, 0.75])
-        reach = _FENCE * (max(high, 0.0) - min(low, 0.0))
-        has_spread = reach > 1e-7 * np.quantile(np.abs(residuals[used]), 0.95)
-        fenced = np.clip(residuals, low - reach, high + reach) if has_spread else residuals
-        self._excess = residuals - fenced
-        # A loss below this is a perfect fit, whatever the solver's last digits.
-        y = model.problem.y - self._excess
-        self._floor = 1e-9 * float(model.weights @ np.abs(y - np.median(y))) + 1e-300
-
-    def _loss(self, residuals: Floats, weights: Floats) -> float:
-        return float(check_loss(residuals - self._excess, self._tau) @ weights)
-
-    def _held_out(self, level: Level, trained: Floats) -> Floats:
-        """Residuals from curves that stay level beyond the training rows.
-
-        Otherwise the loss at one far value of x would decide the choice.
-        """
-        residuals = level.solution.residuals.copy()
-        for smooth, values in zip(self._model.smooths, level.solution.values, strict=True):
-            if smooth.points.ndim == 1:
-                seen = smooth.nodes[trained > 0.0]
-                residuals += (
-                    values[smooth.nodes] - values[np.clip(smooth.nodes, seen.min(), seen.max())]
-                )
-        return residuals
+        pilot = model.fit(tau, self._start, model.merged).solution
+        self._criteria = Criteria(model, tau, pilot)
 
     def at(self, steps: Steps) -> Trial:
         if steps in self.trials:
             return self.trials[steps]
-        model, tau, n = self._model, self._tau, self._n
+        model, tau = self._model, self._tau
         lambdas = self._start * _RATIO ** np.array(steps)
         if self._folds is None:
-            level = model.fit(tau, lambdas)
-            loss = max(self._loss(level.solution.residuals, model.weights), self._floor)
-            likelihood = n * (np.log(tau * (1.0 - tau)) - 1.0 - np.log(loss / n))
-            criterion = -2.0 * likelihood + np.log(n) * level.solution.dimension
+            level = model.fit(tau, lambdas, model.merged)
+            criterion = self._criteria.schwarz(level.solution)
         else:
-            criterion = 0.0
-            for fold in np.unique(self._folds[model.design.used_rows]):
-                level = model.fit(tau, lambdas, trained := model.weights * (self._folds != fold))
-                criterion += self._loss(self._held_out(level, trained), model.weights - trained)
-            criterion = max(criterion, self._floor) / model.weights.sum()
+            level, criterion = self._criteria.held_out(lambdas, self._folds)
         bends = [len(own) for own in level.solution.bends]
         self.trials[steps] = Trial(lambdas, criterion, level.solution.dimension, bends)
         return self.trials[steps]
@@ -133,6 +105,20 @@ class _Search:
         if over == other_over and abs(value - other_value) <= 1e-7 * unit:
             return 0
         return -1 if (over, value) < (other_over, other_value) else 1
+
+    def eased(self, best: Steps, j: int) -> Steps:
+        """A smaller λ for term j, if Schwarz's criterion is nearly as good there.
+
+        The penalty that removes the false bends also flattens the true ones. In a tail that costs
+        much accuracy and little loss, so a curve with many bends is given some leeway.
+        """
+        trial, tail = self.at(best), (2.0 * self._tau - 1.0) ** 2
+        leeway = _LEEWAY * tail * self._criteria.log_n * min(trial.bends[j], trial.dimension)
+        for down in range(_PATIENCE, 0, -1):
+            here = (*best[:j], best[j] - down, *best[j + 1 :])
+            if leeway and here in self.trials and self._rank(here) < (0, trial.criterion + leeway):
+                return here
+        return best
 
     def walk(self, start: Steps, j: int) -> Steps:
         """Up and then down from `start` in term j. Of equal fits, the larger λ is kept."""

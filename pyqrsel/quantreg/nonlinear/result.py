@@ -75,8 +75,8 @@ class NlrqFit(Watched, Generic[Table, Number, Tau, Summary]):
         losses = check_loss(sample.y[:, None] - self._design.x, taus)
         used = self._design.used_rows
         weights = np.ones(len(used)) if sample.weights is None else sample.weights[used]
-        self.rho: Tau = self._shaped(np.nansum(losses, axis=0))
-        """Σ ρτ(residuals) at each level. As for `rq`, it leaves out any weights."""
+        self.rho: Tau = self._shaped(losses[used].sum(axis=0))
+        """Σ ρτ(residuals) over the rows of positive weight, at each level. It is not weighted."""
         self.deviance: Tau = self._shaped(weights @ losses[used])
         """The objective at each level: `rho` with the weights."""
         self.converged: bool = all(level.converged for level in levels)
@@ -149,11 +149,12 @@ class NlrqFit(Watched, Generic[Table, Number, Tau, Summary]):
 
     def logLik(self) -> Number:
         """The asymmetric Laplace log-likelihood, from `rho`."""
-        return self._by_level(log_likelihood(self._as_linear(), len(self._design.y)))
+        return self._by_level(log_likelihood(self._as_linear(), len(self._design.used_rows)))
 
     def AIC(self, k: float = 2) -> Number:
         """−2·logLik + k·(number of parameters); k ≤ 0 stands for log n, which gives the BIC."""
-        return self._by_level(information_criterion(self._as_linear(), k, 0.0, len(self._design.y)))
+        n = len(self._design.used_rows)
+        return self._by_level(information_criterion(self._as_linear(), k, 0.0, n))
 
     def glance(self) -> pd.DataFrame:
         """A row for each level: the columns of `RqFit.glance`, the deviance, and how it ended."""

@@ -40,7 +40,7 @@ def assert_optimal(fit, data, curves, weights=None, l1=None):
     """The objective is computed afresh from the curves that the fit reports."""
     fitted, penalty = linear(data) @ fit.params, 0.0 if l1 is None else l1 @ fit.params.abs()
     for (x, lambda_, _, order), curve in zip(curves, fit.qss.values(), strict=True):
-        fitted += curve.loc[x].to_numpy()
+        fitted += np.interp(x, curve.index, curve)
         slopes = np.diff(curve) / np.diff(curve.index)
         penalty += lambda_ / 2 * np.abs(np.diff(slopes, order)).sum()
     losses = loss(data.y - fitted, fit.tau)
