@@ -1,4 +1,4 @@
-"""Kernels under numba. Only this module and `linking` import it."""
+"""Kernels under numba. Only this module, `inlining` and `linking` import it."""
 
 import gc
 import os
@@ -15,7 +15,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from pyqrsel.core.interrupts import held
 from pyqrsel.core.notice import COMPILING
 from pyqrsel.solvers.jit.cache import root_for
-from pyqrsel.solvers.jit.linking import InnerCompiler
+from pyqrsel.solvers.jit.inlining import InnerCompiler
 
 
 class _Announcer(event.Listener):
