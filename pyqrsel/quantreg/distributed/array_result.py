@@ -1,7 +1,7 @@
-"""What `rq_fit` returns for a large Dask array."""
+"""What `rq_fit` returns for a large Dask array, and for shuffled rows."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NoReturn, get_args
 
 import numpy as np
 
@@ -10,9 +10,24 @@ from pyqrsel.core.types import Floats, MatrixLike
 from pyqrsel.quantreg.common.array_fit import ArrayFit, read_newdata
 from pyqrsel.quantreg.common.problem import LinearProblem
 from pyqrsel.quantreg.distributed import is_dask_array
+from pyqrsel.quantreg.distributed.alignment import unordered
 from pyqrsel.quantreg.distributed.arrays import Arrays
 from pyqrsel.quantreg.distributed.model import ByRow, Model
 from pyqrsel.quantreg.distributed.solve import collect
+
+_BY_ROW = get_args(ByRow)
+
+
+class UnorderedFit(ArrayFit):
+    """A fit to rows that were collected in an order that the caller cannot get again."""
+
+    def __init__(self, fit: ArrayFit) -> None:
+        vars(self).update({name: v for name, v in vars(fit).items() if name not in _BY_ROW})
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if name in _BY_ROW:
+            raise unordered(name)
+        raise AttributeError(f"'ArrayFit' object has no attribute {name!r}")
 
 
 class DaskArrayFit(ArrayFit):
@@ -66,12 +81,16 @@ class DaskArrayFit(ArrayFit):
     def _by_row(self, what: ByRow) -> Any:
         lazy = self._arrays.by_row(self._model.by_row(what), np.size(self.tau))
         lazy = lazy if np.ndim(self.tau) else lazy[:, 0]
-        return lazy.compute() if self._is_collectable() else lazy
+        if not self._is_collectable():
+            return lazy
+        if self._arrays.shuffled:
+            raise unordered(what)
+        return lazy.compute()
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle outlives the cluster, so it holds the rows if it can."""
-        if "_model" in vars(self) and self._is_collectable():
-            for name in ("residuals", "fitted_values", "dual", "_problem"):
+        if "_model" in vars(self) and self._is_collectable() and not self._arrays.shuffled:
+            for name in (*_BY_ROW, "_problem"):
                 getattr(self, name)
             return {name: v for name, v in vars(self).items() if name not in ("_arrays", "_model")}
         return vars(self)

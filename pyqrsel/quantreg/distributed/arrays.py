@@ -1,9 +1,10 @@
 """Dask arrays as a source of rows."""
 
-from collections.abc import Callable
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import dask
 import dask.array as da
@@ -11,10 +12,12 @@ import numpy as np
 
 from pyqrsel.core.errors import InputError
 from pyqrsel.core.memory import require_memory
-from pyqrsel.core.types import Floats
+from pyqrsel.core.types import ArrayLike, Floats, Ints
 from pyqrsel.design.arrays import as_matrix, as_vector, as_weights
-from pyqrsel.quantreg.distributed import is_dask_array, is_dask_frame, is_dask_series
+from pyqrsel.quantreg.distributed import is_dask, is_dask_array
+from pyqrsel.quantreg.distributed.alignment import require_one_order
 from pyqrsel.quantreg.distributed.rows import Rows
+from pyqrsel.quantreg.distributed.solve import collect
 from pyqrsel.quantreg.distributed.source import Source
 
 
@@ -22,7 +25,8 @@ from pyqrsel.quantreg.distributed.source import Source
 class Arrays:
     """x, y and any weights, in the same blocks of rows, of known sizes."""
 
-    arrays: tuple[Any, ...]
+    arrays: tuple[da.Array, ...]
+    shuffled: bool  # whether each computation may give the rows in another order
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -32,6 +36,16 @@ class Arrays:
         inputs = [list(array.to_delayed(optimize_graph=False).ravel()) for array in self.arrays]
         read = partial(_read_block, np.cumsum([0, *self.arrays[0].chunks[0]]))
         return Source(inputs, read, tuple(f"x{j + 1}" for j in range(self.shape[1])))
+
+    def collected(self, given: Mapping[str, object]) -> dict[str, object]:
+        """`given`, from which these arrays were read, in memory."""
+        if sum(map(is_dask, given.values())) == 1:
+            return {**given, "x": self.arrays[0].compute()}
+        source = self.source()
+        # A random step that Dask runs once for x and once for y shows only between two passes.
+        source.reduce(lambda rows, _: len(rows), sum)
+        rows = collect(source)
+        return dict(zip(given, (rows.x, rows.y, rows.weights), strict=False))
 
     def require_room(self, what: str) -> None:
         """For work that collects the arrays."""
@@ -43,7 +57,7 @@ class Arrays:
                 "columns, and fit those"
             ) from None
 
-    def by_row(self, values: Callable[[Rows], Floats], levels: int) -> Any:
+    def by_row(self, values: Callable[[Rows], Floats], levels: int) -> da.Array:
         """The lazy (n, levels) array of `values`."""
         x, *vectors = self.arrays
         return da.map_blocks(
@@ -55,12 +69,10 @@ class Arrays:
         )
 
 
-def read_arrays(x: Any, y: Any, weights: Any) -> Arrays:
-    """Unknown sizes of chunks take a pass."""
-    given = {"x": x, "y": y} | ({} if weights is None else {"weights": weights})
-    for name, value in given.items():
-        if is_dask_series(value) or is_dask_frame(value):
-            given[name] = value.to_dask_array()
+def read_arrays(arguments: Mapping[str, object]) -> Arrays:
+    """From x, y and any weights, by name. Unknown sizes of chunks take a pass."""
+    given = {name: _as_array(value) for name, value in arguments.items()}
+    shuffled = require_one_order(given)
     given |= _with_sizes({name: v for name, v in given.items() if is_dask_array(v)})
     x = given.pop("x")
     if x.ndim not in (1, 2):
@@ -70,10 +82,15 @@ def read_arrays(x: Any, y: Any, weights: Any) -> Arrays:
     x = (x[:, None] if x.ndim == 1 else x).rechunk({1: -1})
     if 0 in x.chunks[0]:
         x = _without_empty_blocks(x)
-    return Arrays((x, *(_in_blocks(v, name, x.chunks[0]) for name, v in given.items())))
+    return Arrays((x, *(_in_blocks(v, name, x.chunks[0]) for name, v in given.items())), shuffled)
 
 
-def _with_sizes(arrays: dict[str, Any]) -> dict[str, Any]:
+def _as_array(value: da.Array | ArrayLike) -> da.Array:
+    """A Dask frame or series as a Dask array, and anything else as it is."""
+    return value.to_dask_array() if hasattr(value, "to_dask_array") else value
+
+
+def _with_sizes(arrays: dict[str, da.Array]) -> dict[str, da.Array]:
     unknown = {name: array for name, array in arrays.items() if np.isnan(array.size)}
     shapes = {
         name: [dask.delayed(np.shape)(block) for block in array.to_delayed(False).ravel()]
@@ -90,11 +107,11 @@ def _with_sizes(arrays: dict[str, Any]) -> dict[str, Any]:
     return unknown
 
 
-def _without_empty_blocks(array: Any) -> Any:
+def _without_empty_blocks(array: da.Array) -> da.Array:
     return array.blocks[np.flatnonzero(array.chunks[0]).tolist()]
 
 
-def _in_blocks(vector: Any, name: str, sizes: tuple[int, ...]) -> Any:
+def _in_blocks(vector: da.Array, name: str, sizes: tuple[int, ...]) -> da.Array:
     n = sum(sizes)
     if not is_dask_array(vector):
         return da.from_array(as_vector(vector, name, n), (sizes,), name=False)
@@ -107,7 +124,7 @@ def _in_blocks(vector: Any, name: str, sizes: tuple[int, ...]) -> Any:
     return (_without_empty_blocks(vector) if 0 in vector.chunks[0] else vector).rechunk((sizes,))
 
 
-def _read_block(starts: Any, number: int, *blocks: Any) -> Rows:
+def _read_block(starts: Ints, number: int, *blocks: Floats) -> Rows:
     try:
         return _checked(*blocks)
     except InputError:
@@ -119,9 +136,9 @@ def _read_block(starts: Any, number: int, *blocks: Any) -> Rows:
         raise
 
 
-def _checked(x: Any, y: Any, weights: Any = None) -> Rows:
-    x = as_matrix(x)
-    y = as_vector(y, "y", len(x))
+def _checked(matrix: object, response: object, weights: object = None) -> Rows:
+    x = as_matrix(matrix)
+    y = as_vector(response, "y", len(x))
     if weights is None:
         return Rows(x, y, np.ones(len(x)))
     if (checked := as_vector(weights, "weights", len(x))).any():
@@ -129,5 +146,5 @@ def _checked(x: Any, y: Any, weights: Any = None) -> Rows:
     return Rows(x, y, checked)
 
 
-def _on_block(values: Callable[[Rows], Floats], *blocks: Any) -> Floats:
+def _on_block(values: Callable[[Rows], Floats], *blocks: Floats) -> Floats:
     return values(_checked(*blocks))

@@ -1,9 +1,8 @@
 """A formula and a Dask frame as a source of rows."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Hashable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import dask.dataframe as dd
 import numpy as np
@@ -12,7 +11,7 @@ import pandas as pd
 from pyqrsel.core.errors import InputError, unheard
 from pyqrsel.core.types import Bools, Floats
 from pyqrsel.design import Coder, Design, from_formula
-from pyqrsel.design.arrays import is_sparse
+from pyqrsel.design.arrays import densified
 from pyqrsel.design.formulas.evaluate import Evaluator, State
 from pyqrsel.design.formulas.rows import read_na_action
 from pyqrsel.design.formulas.terms import expand
@@ -23,31 +22,36 @@ from pyqrsel.design.language.times import Units
 from pyqrsel.quantreg.common.call import Call
 from pyqrsel.quantreg.common.tables import labelled
 from pyqrsel.quantreg.distributed import is_dask_series
+from pyqrsel.quantreg.distributed.alignment import one_frame
 from pyqrsel.quantreg.distributed.rows import Rows
 from pyqrsel.quantreg.distributed.rowwise import ingredients, needs_all_rows, require_row_wise
 from pyqrsel.quantreg.distributed.source import Notes, Source, reduce_partitions
 from pyqrsel.quantreg.distributed.witnesses import Finder, Selection
+
+ByPartition = Callable[[pd.DataFrame], pd.Series | pd.DataFrame]
 
 
 @dataclass(frozen=True, eq=False)
 class Reader:
     """Builds the design of a partition, with the levels of the whole frame."""
 
-    extras: tuple[str, ...]  # the names under which Dask series join the frame
     variables: tuple[Node, ...]  # the response first
     selection: Selection
     state: State
     coder: Coder
     pads: bool
 
-    def rows(self, _: int, *partition: Any) -> Rows | None:
-        return self._read(_assembled(self.extras, *partition))[0]
+    def rows(self, _: int, frame: pd.DataFrame) -> Rows | None:
+        return self._read(frame)[0]
 
     def by_row(
-        self, values: Callable[[Rows], Floats], shift: bool, tau: Any, *partition: Any
+        self,
+        values: Callable[[Rows], Floats],
+        shift: bool,
+        tau: float | Floats,
+        frame: pd.DataFrame,
     ) -> pd.Series | pd.DataFrame:
         """`values` under the labels of the rows. `shift` adds any offset."""
-        frame = _assembled(self.extras, *partition)
         with unheard():
             rows, offset, chosen, kept = self._read(frame)
         shown = chosen if self.pads else kept
@@ -81,29 +85,44 @@ class Reader:
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """`design` is that of a few rows. It has the columns and the coder of the whole."""
+    """A Dask frame, read for one formula."""
 
-    collections: tuple[Any, ...]
+    data: dd.DataFrame  # the columns that are used, with any weights and subset among them
+    names: frozenset[str]  # of the variables in the formula
     reader: Reader
-    design: Design
+    design: Design  # of a few rows, with the columns and the coder of the whole
     source: Source
     notes: Notes
 
-    def by_row(self, values: Callable[[Rows], Floats], tau: Any, shift: bool = False) -> Any:
-        return lazily(partial(self.reader.by_row, values, shift, tau), self.collections, tau)
+    def by_row(
+        self, values: Callable[[Rows], Floats], tau: float | Floats, shift: bool = False
+    ) -> dd.Series | dd.DataFrame:
+        return _lazily(partial(self.reader.by_row, values, shift, tau), self.data, tau)
+
+    def by_new_row(
+        self, function: ByPartition, newdata: dd.DataFrame, tau: float | Floats
+    ) -> dd.Series | dd.DataFrame:
+        columns = _columns(Table(newdata._meta, "newdata"), self.names) or newdata.columns
+        return _lazily(function, one_frame(newdata, columns, {}, "newdata"), tau)
 
 
 def design_of(coder: Coder, frame: pd.DataFrame) -> tuple[Floats, Floats, pd.Index]:
-    x: Any
     x, offset, index = coder.matrix(frame)
     offset = np.zeros(len(index)) if offset is None else offset
-    return x.toarray() if is_sparse(x) else x, offset, index
+    return densified(x, "a fit to a Dask frame"), offset, index
 
 
-def lazily(function: Callable[..., Any], collections: Sequence[Any], tau: Any) -> Any:
-    """A Dask series, or for several levels a frame, with the partitions of `collections`."""
-    meta = labelled(np.empty((0, *np.shape(tau))), collections[0]._meta.index, tau)
-    return dd.map_partitions(function, *collections, meta=meta, enforce_metadata=False)
+def _lazily(
+    function: ByPartition, data: dd.DataFrame, tau: float | Floats
+) -> dd.Series | dd.DataFrame:
+    """A Dask series, or for several levels a frame, with the partitions of `data`."""
+    meta = labelled(np.empty((0, *np.shape(tau))), data._meta.index, tau)
+    return data.map_partitions(function, meta=meta, enforce_metadata=False)
+
+
+def _columns(table: Table, names: Collection[str]) -> list[Hashable]:
+    """The labels of those of `names` that the table has, in its order."""
+    return list(table.frame.columns[sorted({table.position(n) for n in names if n in table})])
 
 
 def read_frame(call: Call) -> Frame:
@@ -117,20 +136,20 @@ def read_frame(call: Call) -> Frame:
     bare = {i: v.name for i, v in enumerate(terms.variables) if isinstance(v, Name)}
     variables = [v for i, v in enumerate(terms.variables) if i in used or i not in bare]
     given = {"subset": call.subset, "weights": call.weights}
-    nodes = {role: _expression(value, role, data, table) for role, value in given.items()}
+    nodes = {role: _expression(value, role, table) for role, value in given.items()}
     subtracted = tuple(name for i, name in bare.items() if i not in used)
     selection = Selection(nodes["subset"], nodes["weights"], subtracted)
     finder = Finder({str(node): ingredients(node, table) for node in variables}, selection)
 
     expressions = [node for node in nodes.values() if node is not None]
-    read = {name for node in (*terms.variables, *expressions) for name in names_in(node)}
+    names = frozenset(name for node in terms.variables for name in names_in(node))
     for name in bare.values():
         table.position(name)
-    columns = data.columns[sorted({table.position(name) for name in read if name in table})]
-    series = {f"({role})": value for role, value in given.items() if is_dask_series(value)}
-    extras, collections = tuple(series), (data[list(columns)], *series.values())
-    inputs = [collection.to_delayed() for collection in collections]
-    few, chosen, kept = reduce_partitions(inputs, partial(_find, finder, extras), finder.merge)
+    columns = _columns(table, names.union(*map(names_in, expressions)))
+    series = {role: value for role, value in given.items() if is_dask_series(value)}
+    joined = one_frame(data, columns, series, "data")
+    inputs = [joined.to_delayed()]
+    few, chosen, kept = reduce_partitions(inputs, partial(_find, finder), finder.merge)
     if not chosen:
         raise InputError("subset selects no rows" if len(few) else "data has no rows")
     if not kept and action != "fail":
@@ -147,29 +166,29 @@ def read_frame(call: Call) -> Frame:
     with unheard() as notes:
         design = from_formula(
             call.formula,
-            few.drop(columns=list(extras)),
+            few.drop(columns=[f"({role})" for role in series]),
             None if subset is None else _condition(subset.values, few.index),
             None if weights is None else pd.Series(weights.values, few.index),
             action,
             call.contrasts,
         )
     pads = action == "exclude"
-    reader = Reader(extras, tuple(variables), selection, evaluator.state, design.coder, pads)
-    return Frame(collections, reader, design, Source(inputs, reader.rows, design.columns), notes)
+    reader = Reader(tuple(variables), selection, evaluator.state, design.coder, pads)
+    return Frame(joined, names, reader, design, Source(inputs, reader.rows, design.columns), notes)
 
 
 def _condition(values: Floats, index: pd.Index) -> pd.Series:
     return pd.Series(pd.arrays.BooleanArray(values != 0.0, np.isnan(values)), index)
 
 
-def _expression(value: Any, role: str, data: Any, table: Table) -> Node | None:
+def _expression(value: object, role: str, table: Table) -> Node | None:
     if value is None:
         return None
     if isinstance(value, str):
         node = Name(value) if value in table else parse_expression(value, role)
         require_row_wise(node, table)
         return node
-    if not is_dask_series(value) or value.npartitions != data.npartitions:
+    if not is_dask_series(value):
         raise InputError(
             f"for a Dask frame, {role} must be an R expression in the columns, or a Dask series "
             "with the same partitions"
@@ -177,13 +196,5 @@ def _expression(value: Any, role: str, data: Any, table: Table) -> Node | None:
     return Name(f"({role})")
 
 
-def _assembled(names: tuple[str, ...], frame: pd.DataFrame, *series: pd.Series) -> pd.DataFrame:
-    for name, column in zip(names, series, strict=True):
-        if not column.index.equals(frame.index):
-            raise InputError(f"data and {name[1:-1]} have different indexes; make it a column")
-        frame = frame.assign(**{name: column.array})
-    return frame
-
-
-def _find(finder: Finder, names: tuple[str, ...], _: int, *partition: Any) -> Any:
-    return finder.among(_assembled(names, *partition))
+def _find(finder: Finder, _: int, frame: pd.DataFrame) -> tuple[pd.DataFrame, int, int]:
+    return finder.among(frame)

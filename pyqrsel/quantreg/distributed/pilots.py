@@ -80,7 +80,8 @@ class Sample:
             by_weight = np.searchsorted(np.cumsum(weights[side]), share * weights.sum())
             last = max(int(by_weight), int(share * self.size))
             ends.append(sizes[side[last]] if last < len(side) else np.inf)
-        return -ends[0], ends[1]
+        # No limit may fall on a row, whose distance is rounded by its place in the partition.
+        return -1.0001 * ends[0], 1.0001 * ends[1]
 
     def pilots(self, taus: Sequence[float]) -> Pilots:
         with unheard():

@@ -43,17 +43,20 @@ class Proof:
     hashes: Hashes  # of the client's rows that lie on the fit, sorted
     duals: Floats  # theirs
     of_pools: Floats  # the duals of the pools, for their rows on the fit
+    pools_touch: bool = True  # whether any pooled row lies on the fit
 
     def dual(self, rows: Rows) -> Floats:
         residuals, levels = rows.y - rows.x @ self.beta, [self.level]
         dual = (residuals > 0.0).astype(np.float64)
         # The table of hashes reaches further than this, so it has each of these that was held.
-        near = np.abs(residuals) <= 10 * self.pilots.rounding(rows.x, self.beta[None], levels)[0]
-        near &= rows.weights > 0.0
+        gaps = np.abs(residuals) / self.pilots.rounding(rows.x, self.beta[None], levels)[0]
+        near = (gaps <= 10.0) & (rows.weights > 0.0)
         tied = rows[near]
         above = self.pilots.distances(tied, self.pilots.errors(tied), levels)[0] > 0.0
         values, hashes = self.of_pools[above.astype(np.int64)], tied.hashes()
         known = np.isin(hashes, self.hashes)
+        if not self.pools_touch and (gaps[near][~known] < 0.5).any():
+            raise InputError(CHANGED)  # if only in a last digit, as sums after a shuffle do
         values[known] = self.duals[np.searchsorted(self.hashes, hashes[known])]
         dual[near] = values
         return dual
@@ -72,7 +75,7 @@ def solve(source: Source, survey: Survey, taus: Sequence[float], method: Method)
     sample = Sample(survey, source.columns)
     found = _in_groups(source, sample, sample.pilots(taus))
     tied = [k for k, one in enumerate(found) if not one.unique]
-    if method != "br" or survey.count > FEW_ROWS or not tied:
+    if method != "br" or survey.used > FEW_ROWS or not tied:
         return found
     from pyqrsel.quantreg.uncertainty.standard_errors import refit
 
@@ -138,6 +141,7 @@ class _Search:
                     # Pooled rows on the fit may block the other optima of the client's problem.
                     unique = proof.unique or (None if answer.touching[k] else False)
                     sums = answer.tallies[k]
+                    proof = replace(proof, pools_touch=bool(answer.touching[k]))
                     found[level] = Optimum(self.taus[level], proof.beta, unique, sums, proof)
             if len(found) == len(self.taus):
                 return [found[level] for level in sorted(found)]

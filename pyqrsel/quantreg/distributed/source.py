@@ -24,8 +24,8 @@ Place = tuple[int, int]
 Notes = list[tuple[str, type[Warning]]]
 
 CHANGED = (
-    "the data changed between two passes: Dask must give the same rows each time, so seed any "
-    "random step, or call persist() first"
+    "the data changed between two passes: Dask must give the same rows each time, with the same "
+    "x, y and weight in each. Seed any random step, or call persist() first"
 )
 _FAN_IN = 8
 #: A partition is worked on in slices of about this many numbers.
@@ -78,7 +78,7 @@ class Source:
         if found is None:
             raise InputError(CHANGED)
         result, sums, self.notes = found
-        if self._sums is not None and not np.allclose(sums, self._sums, rtol=1e-10, atol=0.0):
+        if self._sums is not None and not _agree(sums, self._sums):
             raise InputError(CHANGED)
         self._sums = sums
         return result
@@ -98,10 +98,27 @@ def _visit(
     n, p = rows.x.shape
     step = max(_SLICE // (p + 12), 200 * p)
     results: list[T | None] = [work(rows[i : i + step], (number, i)) for i in range(0, n, step)]
-    squares = [np.einsum("i,i", v, v) for v in (rows.x.ravel("K"), rows.y, rows.weights)]
     # A formula's terms are computed as for new data, whose own warnings do not apply.
     notes = [(f"in partition {number}, {m}", kind) for m, kind in dropped if "newdata" not in m]
-    return _merge(merge, results), np.array([n, *squares]), notes
+    return _merge(merge, results), _sums(rows), notes
+
+
+def _sums(rows: Rows) -> Floats:
+    """(4, p + 3): for each column of (1, y, w, x), its products with 1, y and w, and with itself.
+
+    They do not depend on the order of the rows, and they change if a row gets another's y or w.
+    """
+    first = np.array([np.ones(len(rows)), rows.y, rows.weights])
+    products = np.hstack([first @ first.T, first @ rows.x])
+    squares = np.append(products.diagonal(), np.einsum("ij,ij->j", rows.x, rows.x))
+    return np.vstack([products, squares])
+
+
+def _agree(sums: Floats, earlier: Floats) -> bool:
+    """Up to rounding, which for a product is in proportion to the lengths of its two columns."""
+    lengths = np.sqrt(earlier[-1])
+    sizes = np.vstack([np.outer(lengths[:3], lengths), earlier[-1]])
+    return not (np.abs(sums - earlier) > 1e-10 * sizes).any()
 
 
 def _merge_visits(

@@ -69,15 +69,15 @@ class Finder:
                     if has_levels or (as_factor and not vector.is_matrix):
                         keys.setdefault(label, []).append(vector.values)
             chosen, kept, weights = self.selection.apply(evaluator, missing)
-        shown = np.arange(len(frame)) < 2
+        shown, used = np.arange(len(frame)) < 2, kept & (weights > 0.0)
         for label, values in keys.items():
-            firsts = ~pd.DataFrame(dict(enumerate([*values, kept]))).duplicated().to_numpy()
-            if np.count_nonzero(firsts) > 2 * _MOST_LEVELS:
+            firsts = ~pd.DataFrame(dict(enumerate([*values, kept, used]))).duplicated().to_numpy()
+            if np.count_nonzero(firsts) > 3 * _MOST_LEVELS:
                 raise InputError(
                     f"{label} has more than {_MOST_LEVELS:,} levels, which is too many"
                 )
             shown |= firsts
-        marks = [kept, chosen & ~kept, kept & (weights > 0.0), kept & (weights < 0.0)]
+        marks = [kept, chosen & ~kept, used, kept & (weights < 0.0)]
         for mark in [*marks, *_telling_cells(frame)]:
             shown[mark.argmax()] = True
         return frame[shown], int(chosen.sum()), int(kept.sum())

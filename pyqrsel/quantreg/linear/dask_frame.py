@@ -16,7 +16,7 @@ from pyqrsel.design import Coder
 from pyqrsel.quantreg.common.call import Call
 from pyqrsel.quantreg.common.tables import labelled
 from pyqrsel.quantreg.distributed import is_dask_frame
-from pyqrsel.quantreg.distributed.frames import Frame, design_of, lazily, read_frame
+from pyqrsel.quantreg.distributed.frames import Frame, design_of, read_frame
 from pyqrsel.quantreg.distributed.model import METHODS, Model, refusal
 from pyqrsel.quantreg.distributed.rows import Rows
 from pyqrsel.quantreg.distributed.summary import DaskSummarizer, Uncollected
@@ -91,7 +91,7 @@ class DaskFrameFit(RqFit):
         if newdata is None:
             return self._frame.by_row(partial(_quantiles, beta, rearrange), self.tau, shift=True)
         work = partial(_predict, self._frame.design.coder, beta, rearrange, self.tau)
-        return lazily(work, [newdata], self.tau)
+        return self._frame.by_new_row(work, newdata, self.tau)
 
     def logLik(self) -> Any:
         return self._by_level(log_likelihood(self._fit, self._model.survey.count))

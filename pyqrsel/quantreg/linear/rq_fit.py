@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import (
     TYPE_CHECKING,
     Any,
@@ -27,7 +28,7 @@ from pyqrsel.quantreg.common.options import (
     MethodArgs,
 )
 from pyqrsel.quantreg.common.problem import LinearProblem
-from pyqrsel.quantreg.distributed import is_dask_array
+from pyqrsel.quantreg.distributed import is_dask
 from pyqrsel.quantreg.linear.dispatch import fit_levels, path_penalty
 from pyqrsel.r_random.stream import Seed
 
@@ -132,11 +133,12 @@ def fit_arrays(
 ) -> Any:
     """The work of every `rq_fit` function. Their own signatures say which result `tau` gives."""
     levels = read_tau(tau)
-    if is_dask_array(x):
-        from pyqrsel.quantreg.linear.dask_array import fit_in_place
+    if is_dask(x) or is_dask(y) or is_dask(weights):
+        from pyqrsel.quantreg.linear.dask_array import fit_collections
 
-        if (fit := fit_in_place(x, y, weights, levels, method, method_args)) is not None:
-            return fit
+        again = partial(fit_arrays, tau=tau, method=method, n_jobs=n_jobs, **method_args)
+        given = {"x": x, "y": y, "weights": weights}
+        return fit_collections(given, levels, method, method_args, again)
     if is_sparse(x):
         problem = _sparse_problem(x, y, weights, method)
     else:
