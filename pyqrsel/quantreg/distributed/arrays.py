@@ -43,7 +43,7 @@ class Arrays:
             return {**given, "x": self.arrays[0].compute()}
         source = self.source()
         # A random step that Dask runs once for x and once for y shows only between two passes.
-        source.reduce(lambda rows, _: len(rows), sum)
+        source.reduce(lambda *_: None, lambda _: None)
         rows = collect(source)
         return dict(zip(given, (rows.x, rows.y, rows.weights), strict=False))
 

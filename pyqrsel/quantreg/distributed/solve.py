@@ -75,7 +75,7 @@ def solve(source: Source, survey: Survey, taus: Sequence[float], method: Method)
     sample = Sample(survey, source.columns)
     found = _in_groups(source, sample, sample.pilots(taus))
     tied = [k for k, one in enumerate(found) if not one.unique]
-    if method != "br" or survey.used > FEW_ROWS or not tied:
+    if method != "br" or survey.count > FEW_ROWS or not tied:
         return found
     from pyqrsel.quantreg.uncertainty.standard_errors import refit
 

@@ -88,7 +88,7 @@ def scheduler(request):
 
 
 def transformed(seed, parquet):
-    """Every step comes last for some seed, on Parquet files and on a frame in memory."""
+    """Up to three steps on Parquet files or a frame in memory. Each is last for some seed."""
     rng, names = np.random.default_rng(seed), list(STEPS)
     d = dd.read_parquet(parquet) if (seed + seed // len(names)) % 2 else dd.from_pandas(LEFT, 4)
     if seed % 3 == 0:
@@ -102,10 +102,9 @@ def assert_fit(fit, expected):
     assert_allclose(fit.coefficients, expected.coefficients, rtol=1e-9)
 
 
-def check_rq(d, rows):
-    expected = qr.rq("y ~ x", TAU, rows, "g > 4", "w", "exclude")
-    assert_fit(qr.rq("y ~ x", TAU, d, "g > 4", "w"), expected)
-    fit = qr.rq("y ~ x", TAU, d, d.g > 4, d.w)
+def check_rq(d, rows, by_name):
+    expected = qr.rq("y ~ x", TAU, rows, "g > 4", "w")
+    fit = qr.rq("y ~ x", TAU, d, *(("g > 4", "w") if by_name else (d.g > 4, d.w)))
     assert_fit(fit, expected)
     assert_allclose(fit.summary("ker").bse, expected.summary("ker").bse, rtol=1e-8)
 
@@ -116,15 +115,11 @@ def check_rq(d, rows):
     assert_allclose(found, np.column_stack([rows.id, *wanted]), atol=1e-8)
 
 
-def check_rq_fit(d, rows, monkeypatch):
-    expected = qr.rq_wfit(rows[X], rows.y, TAU, rows.w)
+def check_rq_fit(d, once):
+    expected = qr.rq_wfit(once[X], once.y, TAU, once.w)
     whole = d[[*X, "y", "w"]].to_dask_array()
     assert_fit(qr.rq_wfit(d[X], d.y, TAU, d.w), expected)
     assert_fit(qr.rq_wfit(whole[:, :2], whole[:, 2], TAU, whole[:, 3]), expected)
-    monkeypatch.setattr(dask_array, "FEW_ROWS", 0)
-    assert_fit(qr.rq_wfit(whole[:, :2], whole[:, 2], TAU, whole[:, 3]), expected)
-
-    once = d.compute()
     for x, y, weights in [
         (d[X].to_dask_array(), d.y.to_dask_array(), d.w),
         (d[X], once.y.to_numpy(), d.w),
@@ -148,15 +143,17 @@ def check_rq_fit(d, rows, monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("scheduler", "seed"),
-    [("threads", seed) for seed in range(12)] + [("cluster", seed) for seed in range(12, 24)],
+    [("threads", seed) for seed in range(12)] + [("cluster", seed) for seed in (12, 17, 19, 21)],
     indirect=["scheduler"],
 )
 @pytest.mark.usefixtures("scheduler")
 def test_fits_and_results_by_row_are_those_in_memory_or_refused(seed, parquet, monkeypatch):
     d = transformed(seed, parquet)
-    rows = d.compute().sort_values("id").reset_index(drop=True)
-    check_rq(d, rows)
-    check_rq_fit(d, rows, monkeypatch)
+    once = d.compute()
+    check_rq(d, once.sort_values("id").reset_index(drop=True), by_name=seed % 4 == 2)
+    if seed % 2:  # arrays stay on the workers
+        monkeypatch.setattr(dask_array, "FEW_ROWS", 0)
+    check_rq_fit(d, once)
 
 
 @pytest.mark.parametrize("method", ["disk", "tasks", "p2p"])

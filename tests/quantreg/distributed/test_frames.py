@@ -96,6 +96,21 @@ def test_the_rest_of_a_result(figures):
     assert ours.plot(ols=False).axes
 
 
+@pytest.mark.filterwarnings("ignore::pyqrsel.NonUniqueWarning", "ignore:rows of weight zero")
+def test_rows_of_weight_zero_are_treated_as_in_memory():
+    zero = (DATA.index < 1600) | (DATA.index % 3 == 0)  # a whole partition, and some of the others
+    data = DATA.assign(w=DATA.w.mask(zero, 0.0), y=DATA.y.mask(zero, 1e3 * DATA.z))
+    ours, theirs, without = (
+        qr.rq("y ~ x + z", [0.3, 0.6], d, weights="w")
+        for d in (dd.from_pandas(data, 4), data, data[~zero])
+    )
+    for se in ("nid", "ker"):
+        assert_same(ours.tidy(se=se), without.tidy(se=se))
+    assert_same(ours.glance(), theirs.glance())
+    assert_same(ours.residuals.compute(), theirs.residuals)
+    assert repr(ours) == repr(theirs)
+
+
 def test_parquet_files_with_their_own_categories_and_no_rows(tmp_path, passes):
     data = survey(120_000)
     for k, rows in enumerate([slice(0, 0), slice(0, 1), slice(1, 50_000), slice(50_000, None)]):
