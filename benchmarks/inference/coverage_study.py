@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 import pyqrsel as qr
+from benchmarks.inference.uneven_designs import DEPENDENT, by_design, by_weights
 from benchmarks.study import options, replicate, session
 from benchmarks.timing import print_table
 from pyqrsel import r
@@ -161,7 +162,7 @@ def _cluster_rows(count: int) -> Iterator[list[str]]:
 
 
 def main() -> None:
-    chosen = options(__doc__, 200, ["coverage", "clusters"])
+    chosen = options(__doc__, 200, ["coverage", "clusters", "weights", "rqss", *DEPENDENT])
     if "coverage" in chosen.parts:
         print_table(
             ["Response", *(f"`{se}`" for se in METHODS)], _coverage_rows(chosen.replications)
@@ -169,6 +170,11 @@ def main() -> None:
     if "clusters" in chosen.parts:
         header = ["Errors", "Cluster size", "τ", "Term", "`cluster`", "`ker`", "Coverage of 95%"]
         print_table(header, _cluster_rows(5 * chosen.replications))
+    for part in chosen.parts:
+        for tau in (0.5, 0.9) if part in ("weights", "rqss") else ():
+            print_table(*by_weights(part == "rqss", tau, chosen.replications, _cell))
+        if part in DEPENDENT:
+            print_table(*by_design(*DEPENDENT[part], 2 * chosen.replications, _cell))
 
 
 if __name__ == "__main__":

@@ -129,7 +129,7 @@ def run_anova(inputs: Inputs) -> Any:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", qr.NonUniqueWarning)
         warnings.simplefilter("ignore", qr.RDifferenceWarning)
-        warnings.filterwarnings("ignore", ".* cross or touch")
+        warnings.filterwarnings("ignore", ".*(cross or touch|under these weights)")
         fits = [fit(formulas[0], taus)] if len(formulas) == 1 else map(fit, formulas, taus)
         return qr.anova(*fits, **options)
 

@@ -38,7 +38,9 @@ class _Quiet:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", qr.NonUniqueWarning)
             warnings.filterwarnings(
-                "ignore", ".*(cross or touch|beyond the data|is discrete)", RuntimeWarning
+                "ignore",
+                ".*(cross or touch|beyond the data|is discrete|under these weights)",
+                RuntimeWarning,
             )
             fit = qr.rq(**{name: options.pop(name) for name in call if name in options})
             return self.compare(fit, options, answer)

@@ -1,39 +1,69 @@
 """Clustered standard errors without resampling (Parente and Santos Silva 2016)."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import ndtri
 
 from pyqrsel.core.types import Floats, Ints
 from pyqrsel.inference.covariances import inverse_hessian, orthonormal
-from pyqrsel.inference.density import DensityError, narrowed
+from pyqrsel.inference.density import DensityError, narrowed, weighted_quantile
 
 
 def cluster_influences(
-    x: Floats, residuals: Floats, tau: float, bandwidth: float, clusters: Ints
-) -> Floats:
-    """(G, p): each cluster's share of the error in β. Their cross-product is its covariance.
+    x: Floats, density: Floats, psi: Floats, ways: Sequence[Ints]
+) -> list[Floats]:
+    """For each way of clustering, (G, p): each cluster's share of the error in β.
 
-    That is B⁻¹AB⁻¹, where A sums the squared scores of whole clusters and B has Powell's uniform
-    kernel. It includes the usual factor G/(G − 1)·(n − 1)/(n − p). Residuals on the fit must be
-    exact zeros, and count as below it.
+    Their cross-product is its covariance, B⁻¹AB⁻¹, where A sums the squared scores of whole
+    clusters and B = X'FX.
     """
-    density, psi = kernel_and_scores(residuals, tau, bandwidth, clusters, x.shape[1])
     q, to_beta = orthonormal(x)
     half = to_beta @ inverse_hessian(q, density)
-    scores = np.column_stack([np.bincount(clusters, psi * column) for column in q.T])
-    return np.asarray(scores @ half.T)
+    influences = []
+    for codes in ways:
+        scores = psi * inflation(codes, x.shape[1])
+        sums = np.column_stack([np.bincount(codes, scores * column) for column in q.T])
+        influences.append(sums @ half.T)
+    return influences
+
+
+def inflation(codes: Ints, p: int) -> float:
+    """The root of the usual factor G/(G − 1)·(n − 1)/(n − p)."""
+    n, count = len(codes), int(codes.max()) + 1
+    return float(np.sqrt(count / (count - 1) * (n - 1) / (n - p)))
 
 
 def kernel_and_scores(
-    residuals: Floats, tau: float, bandwidth: float, clusters: Ints, p: int
+    residuals: Floats, tau: float, bandwidth: float, weights: Floats
 ) -> tuple[Floats, Floats]:
-    """Each row's density, and its score times the root of the factor."""
-    n, count, h = len(residuals), int(clusters.max()) + 1, narrowed(bandwidth, tau)
-    deviation = np.median(np.abs(residuals - np.median(residuals)))
-    width = deviation * (ndtri(tau + h) - ndtri(tau - h))
+    """Each row's density by Powell's uniform kernel, and its score, for rows times their weights.
+
+    The kernel is on the residuals without the weights: otherwise the rows that matter most would
+    have the narrowest windows. Residuals on the fit must be exact zeros, and count as below it.
+    """
+    h, errors = narrowed(bandwidth, tau), residuals / weights
+    centred = errors - weighted_quantile(errors, weights, 0.5)
+    width = weighted_quantile(np.abs(centred), weights, 0.5) * (ndtri(tau + h) - ndtri(tau - h))
     if not width > 0.0:
         raise DensityError(
             f"the error density at tau = {tau:g} cannot be estimated: most residuals are equal"
         )
-    psi = (tau - (residuals <= 0.0)) * np.sqrt(count / (count - 1) * (n - 1) / (n - p))
-    return (np.abs(residuals) < width) / (2.0 * width), psi
+    psi = np.where(residuals <= 0.0, tau - 1.0, tau)
+    return (np.abs(errors) < width) / (2.0 * width * weights), psi
+
+
+def cluster_covariance(influences: Floats, overlaps: Floats | None = None) -> Floats:
+    """For two ways, V₁ + V₂ − V₁₂ (Cameron, Gelbach and Miller 2011), with no negative eigenvalue.
+
+    `influences` then has the clusters of both ways, and `overlaps` their intersections. Eigenvalues
+    are taken with each coefficient in units of its own spread, so the units of x do not matter.
+    """
+    added = np.asarray(influences.T @ influences)
+    if overlaps is None:
+        return added
+    twice = overlaps.T @ overlaps
+    spreads = np.sqrt(added.diagonal() + twice.diagonal())
+    units = np.outer(spreads, spreads) + np.finfo(np.float64).tiny
+    values, vectors = np.linalg.eigh((added - twice) / units)
+    return np.asarray((vectors * np.maximum(values, 0.0)) @ vectors.T * units)

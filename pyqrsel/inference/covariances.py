@@ -33,6 +33,7 @@ class Covariance:
     J: Floats | None = None
     known: Ints | None = None
     root: Root | None = None
+    densities: Floats | None = None  # by row, unless all are `scale`
 
 
 def orthonormal(x: Floats) -> tuple[Floats, Floats]:
@@ -63,4 +64,4 @@ def sandwich(x: Floats, tau: float, density: Floats) -> Covariance:
     q, to_beta = orthonormal(x)
     half = to_beta @ inverse_hessian(q, density)
     cov = tau * (1.0 - tau) * half @ half.T
-    return Covariance(cov, float(density.mean()), half @ to_beta.T, x.T @ x)
+    return Covariance(cov, float(density.mean()), half @ to_beta.T, x.T @ x, densities=density)

@@ -35,6 +35,21 @@ def narrowed(bandwidth: float, tau: float) -> float:
     return bandwidth
 
 
+def effective_rows(weights: Floats) -> float:
+    """Kish's (Σw)²/Σw²: the number of equal weights that would give a mean as precise."""
+    shares = weights / weights.max()
+    return float(shares.sum() ** 2 / (shares @ shares))
+
+
+def weighted_quantile(values: Floats, weights: Floats, level: float) -> float:
+    """Of positive weights. Equal ones give numpy's quantile."""
+    if weights.min() == weights.max():
+        return float(np.quantile(values, level))
+    order = np.argsort(values)
+    middles = np.cumsum(weights[order]) - weights[order] / 2
+    return float(np.interp(level * weights.sum(), middles, values[order]))
+
+
 def negligible(
     x: Floats, coefficients: Floats, residuals: Floats, power: float = 0.5
 ) -> tuple[float, Floats]:
@@ -76,11 +91,17 @@ def residual_quantiles(
     return np.sort(nearest), (ranks + 1) / (n - p)
 
 
-def kernel_density(residuals: Floats, tau: float, bandwidth: float) -> Floats:
-    """Powell's (1991) Gaussian kernel estimate of each row's density at its fitted quantile."""
+def kernel_density(
+    residuals: Floats, tau: float, bandwidth: float, weights: Floats | None = None
+) -> Floats:
+    """Powell's (1991) Gaussian kernel estimate of each row's density at its fitted quantile.
+
+    `weights` count only in the spread of the residuals, which sets the kernel's width.
+    """
     bandwidth = narrowed(bandwidth, tau)
-    low, high = np.quantile(residuals, [0.25, 0.75])
-    scale = min(residuals.std(ddof=1), (high - low) / 1.34)
+    weights = np.ones_like(residuals) if weights is None else weights / weights.max()
+    low, high = (weighted_quantile(residuals, weights, level) for level in (0.25, 0.75))
+    scale = min(np.sqrt(np.cov(residuals, aweights=weights)), (high - low) / 1.34)
     width = (ndtri(tau + bandwidth) - ndtri(tau - bandwidth)) * scale
     if not scale > 1e-12 * np.abs(residuals).max():
         raise DensityError(

@@ -4,7 +4,7 @@ import numpy as np
 
 from pyqrsel.core.errors import InputError
 from pyqrsel.core.types import Floats, Ints
-from pyqrsel.inference.density import hall_sheather, kernel_density
+from pyqrsel.inference.density import effective_rows, hall_sheather, kernel_density
 
 
 def joint_errors(
@@ -18,8 +18,9 @@ def joint_errors(
     x = x * weights[:, None] / size
     maps = (owner[:, :, None] == np.arange(owner.max() + 1)).astype(np.float64)  # z = x @ maps[k]
     bread = np.zeros((maps.shape[2],) * 2)
-    for tau, level, r in zip(taus, maps, residuals * weights, strict=True):
-        density = kernel_density(r, tau, hall_sheather(tau, len(x)))
+    for tau, level, r in zip(taus, maps, residuals, strict=True):
+        bandwidth = hall_sheather(tau, effective_rows(weights))
+        density = kernel_density(r, tau, bandwidth, weights) / weights  # of a row times its weight
         bread += level.T @ (x.T * density) @ x @ level
     kernel = np.minimum.outer(taus, taus) - np.outer(taus, taus)
     meat = np.einsum("kl,kja,ljb->ab", kernel, maps, x.T @ x @ maps, optimize=True)

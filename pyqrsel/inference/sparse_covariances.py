@@ -4,6 +4,7 @@ A group of one row, or of a few, can have no density at all. Its effect then has
 The others get the limit of theirs as that density falls to zero.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ from scipy import sparse
 
 from pyqrsel.core.memory import require_memory
 from pyqrsel.core.types import Floats, Ints
+from pyqrsel.inference.clustered import inflation
 from pyqrsel.inference.covariances import Covariance, Root
 from pyqrsel.inference.density import DensityError
 from pyqrsel.solvers.constrained.normal_equations import NormalEquations
@@ -54,14 +56,17 @@ class SparseDesign:
         if len(known) == self.x.shape[1]:
             inverse, gram = self.to_beta @ half, (self.x.T @ self.x).toarray()
         cov = tau * (1.0 - tau) * root.times(root)
-        return Covariance(cov, float(density.mean()), inverse, gram, known, root)
+        return Covariance(cov, float(density.mean()), inverse, gram, known, root, density)
 
-    def influences(self, density: Floats, psi: Floats, clusters: Ints) -> tuple[Ints, Floats]:
+    def influences(
+        self, density: Floats, psi: Floats, ways: Sequence[Ints]
+    ) -> tuple[Ints, list[Floats]]:
         """The coefficients that are determined, and each cluster's share of their error."""
         known, half = self._inverse_hessian(density)
-        sums = sparse.csr_array((psi, (clusters, np.arange(len(psi)))))
-        require_memory(f"the covariance of {sums.shape[0]:,} clusters", sums.shape[0] * len(known))
-        return known, (sums @ self.rows) @ half
+        count, (n, p) = sum(int(codes.max()) + 1 for codes in ways), self.x.shape
+        require_memory(f"the covariance of {count:,} clusters", count * len(known))
+        sums = (sparse.csr_array((psi * inflation(g, p), (g, np.arange(n)))) for g in ways)
+        return known, [(one @ self.rows) @ half for one in sums]
 
     def _inverse_hessian(self, density: Floats) -> tuple[Ints, Floats]:
         """The wanted coefficients that H = X'FX determines, and their columns of its inverse.

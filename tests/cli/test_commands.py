@@ -37,10 +37,10 @@ def test_a_seeded_bootstrap_gives_the_errors_of_r(cli):
 
 
 def test_fit_writes_every_digit(cli, data):
-    flags = ["--tau=0.75,0.25", "--se=ker", "--weights=abs(x3)", "--subset=x4 > -1"]
+    flags = ["--tau=0.75,0.25", "--se=ker", "--weights=1 + abs(x3)", "--subset=x4 > -1"]
     cli("fit", "data.csv", "y ~ x1", *flags, "--conf-level=0.8", "--output=out.csv")
     cli("fit", "data.csv", "y ~ x1", *flags, "--conf-level=0.8", "--output=out.json")
-    fit = qr.rq("y ~ x1", [0.25, 0.75], data, data.x4 > -1, data.x3.abs())
+    fit = qr.rq("y ~ x1", [0.25, 0.75], data, data.x4 > -1, 1 + data.x3.abs())
     expected, table = fit.summary(se="ker").tidy(1 - 0.8).assign(conf_level=0.8), read_csv()
     assert " ".join(table) == (
         "term tau estimate std_error statistic p_value conf_low conf_high conf_level"

@@ -12,10 +12,9 @@ from scipy import linalg, sparse
 
 from pyqrsel.core.errors import InputError, warn
 from pyqrsel.core.types import Floats, Ints
-from pyqrsel.inference.density import DensityError, hall_sheather, kernel_density
+from pyqrsel.inference.density import DensityError, effective_rows, hall_sheather, kernel_density
 from pyqrsel.quantreg.additive.model import Level, Model
 from pyqrsel.quantreg.additive.smooths import Smooth
-from pyqrsel.quantreg.common.repeats import effective_rows
 from pyqrsel.solvers.additive.curves import Jumps
 from pyqrsel.solvers.additive.triogram import Triogram
 

@@ -5,9 +5,8 @@ import math
 import numpy as np
 
 from pyqrsel.core.types import Floats, Ints
-from pyqrsel.inference.density import hall_sheather
+from pyqrsel.inference.density import effective_rows, hall_sheather
 from pyqrsel.quantreg.additive.model import Level, Model
-from pyqrsel.quantreg.common.repeats import effective_rows
 from pyqrsel.solvers.additive.driver import Solution
 from pyqrsel.solvers.loss import check_loss
 

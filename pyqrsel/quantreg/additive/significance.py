@@ -11,9 +11,9 @@ import numpy as np
 from scipy import linalg, sparse
 
 from pyqrsel.core.types import Floats
+from pyqrsel.inference.density import effective_rows
 from pyqrsel.quantreg.additive.model import Level, Model
 from pyqrsel.quantreg.additive.smooths import Smooth
-from pyqrsel.quantreg.common.repeats import effective_rows
 from pyqrsel.solvers.additive.curves import Jumps
 from pyqrsel.solvers.additive.driver import Solution, solve
 from pyqrsel.solvers.additive.hats import interpolation

@@ -10,10 +10,10 @@ from itertools import count
 import numpy as np
 
 from pyqrsel.core.types import Floats, Ints
+from pyqrsel.inference.density import effective_rows
 from pyqrsel.quantreg.additive.criteria import Criteria, winsorized
 from pyqrsel.quantreg.additive.model import Level, Model
 from pyqrsel.quantreg.additive.smooths import Smooth
-from pyqrsel.quantreg.common.repeats import effective_rows
 from pyqrsel.solvers.additive.curves import Bends
 from pyqrsel.solvers.additive.triogram import Triogram
 

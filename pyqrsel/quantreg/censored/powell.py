@@ -28,6 +28,7 @@ from pyqrsel.quantreg.common.options import BsMethod, Terms
 from pyqrsel.quantreg.common.problem import LinearProblem
 from pyqrsel.quantreg.common.tables import labelled, predictions
 from pyqrsel.quantreg.uncertainty.boot_rq import bootstrap, read_plan
+from pyqrsel.quantreg.uncertainty.uneven_weights import warn_of_weights
 from pyqrsel.r_random.stream import Seed, as_stream
 from pyqrsel.solvers.censored.powell import PowellSolution, powell
 
@@ -171,7 +172,9 @@ class PowellFit(CensoredFit):
             )
             if solution.identified and len(rows) > len(names):
                 weights = None if design.weights is None else design.weights[rows]
-                problem = LinearProblem(design.x[rows], self._data.response[rows], weights)
+                y = self._data.response[rows]
+                problem = LinearProblem(design.x[rows], y, weights, names=tuple(names))
+                warn_of_weights(problem, values, tau, bsmethod)
                 draws = bootstrap(problem, tau, plan, bsmethod, mofn, None, None, None).B
             usable = draws[~np.isnan(draws).any(axis=1)]
             if len(usable) < 2:

@@ -21,7 +21,9 @@ from pyqrsel.quantreg.censored.summary import (
     question_missing,
     summary_table,
 )
+from pyqrsel.quantreg.common.problem import LinearProblem
 from pyqrsel.quantreg.uncertainty.boot_rq import read_plan
+from pyqrsel.quantreg.uncertainty.uneven_weights import TRIM, warn_of_weights
 from pyqrsel.r_random.stream import Seed, as_stream
 from pyqrsel.solvers.censored.process import Sample
 from pyqrsel.solvers.simplex.collinearity import AliasedColumns
@@ -73,7 +75,10 @@ def resampled_summaries(
                 _heading=heading,
             )
         )
-    _caution([summary for summary in found if summary.params.notna().all()], sample)
+    _caution(fitted := [summary for summary in found if summary.params.notna().all()], sample)
+    problem = LinearProblem(data.design.x, data.response, data.design.weights, names=tuple(names))
+    for summary in fitted:
+        warn_of_weights(problem, summary.params.to_numpy(), summary.tau, "censored", TRIM)
     return CrqSummaries(found)
 
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from pyqrsel.core.checks import listing
 from pyqrsel.core.errors import InputError
 from pyqrsel.core.types import Bools, Floats
 from pyqrsel.design.arrays import densified, is_sparse
+from pyqrsel.quantreg.common.groups import describe_aliases
 from pyqrsel.solvers.dispatch import Solver, make_solver
 from pyqrsel.solvers.simplex.collinearity import AliasedColumns
 
@@ -44,6 +44,22 @@ class LinearProblem:
     def columns(self) -> tuple[str, ...]:
         return self.names or tuple(f"x{j + 1}" for j in range(self.x.shape[1]))
 
+    @property
+    def rows(self) -> int:
+        """The number of rows of positive weight."""
+        return len(self.y) if self.weights is None else int(np.count_nonzero(self.weights))
+
+    @property
+    def positive_weights(self) -> Floats:
+        """The weights of those rows; ones if there are none."""
+        return np.ones(len(self.y)) if self.weights is None else self.weights[self.weights > 0.0]
+
+    def used(self) -> "LinearProblem":
+        """Without the rows of weight zero."""
+        if self.weights is None or (kept := self.weights > 0.0).all():
+            return self
+        return replace(self, x=self.x[kept], y=self.y[kept], weights=self.weights[kept])
+
     def dense(self, purpose: str) -> "LinearProblem":
         return replace(self, x=densified(self.x, purpose)) if is_sparse(self.x) else self
 
@@ -62,8 +78,7 @@ class LinearProblem:
     def hand_to(self, solver: Callable[..., T], *more: Any, unpenalized: int | None = None) -> T:
         """`solver(x, y, weights, *more)`, with a singular design reported under its names."""
         count = self.x.shape[1] if unpenalized is None else unpenalized
-        rows = len(self.y) if self.weights is None else np.count_nonzero(self.weights)
-        if count > rows:
+        if count > (rows := self.rows):
             raise InputError(
                 f"the design has {count} unpenalized columns but only {rows} rows"
                 f"{'' if rows == len(self.y) else ' of positive weight'}: "
@@ -72,7 +87,9 @@ class LinearProblem:
         try:
             return solver(self.x, self.y, self.weights, *more)
         except AliasedColumns as error:
-            raise InputError(self._describe(error.aliases, bool(rows < len(self.y)))) from None
+            where = " on the rows of positive weight" * (rows < len(self.y))
+            causes = describe_aliases(error.aliases, self.used().x, self.columns)
+            raise InputError(f"the design is singular{where}. {causes}") from None
 
     def full_dual(self, dual: Floats, residuals: Floats) -> Floats:
         """The solver's duals, with rows of zero weight put back as 1 above the fit and 0 below."""
@@ -81,16 +98,3 @@ class LinearProblem:
         full = (residuals > 0.0).astype(np.float64)
         full[self.weights > 0.0] = dual
         return full
-
-    def _describe(self, aliases: dict[int, list[int]], weighted: bool) -> str:
-        names = self.columns
-        causes = [
-            f"{names[j]!r} is a linear combination of {listing([names[m] for m in others])}"
-            if others
-            else f"{names[j]!r} is zero in every row"
-            for j, others in list(aliases.items())[:5]
-        ]
-        if len(aliases) > len(causes):
-            causes.append(f"and {len(aliases) - len(causes)} more")
-        where = " on the rows of positive weight" if weighted else ""
-        return f"the design is singular{where}. Drop the aliased columns: {'; '.join(causes)}"

@@ -1,4 +1,4 @@
-"""How much information rows carry when their weights are uneven, or some are copies of others."""
+"""Which rows are copies of others, and so are no new evidence."""
 
 import numpy as np
 from scipy import sparse
@@ -7,12 +7,6 @@ from pyqrsel.core.types import Floats, Ints
 
 #: A value of the response ties by chance if it is found at this share of the neighbouring x.
 _COMMON = 0.25
-
-
-def effective_rows(weights: Floats) -> float:
-    """Kish's (Σw)² / Σw²: the number of equal rows whose mean is as precise as the weighted one."""
-    shares = weights / weights.max()
-    return float(shares.sum() ** 2 / (shares @ shares))
 
 
 def originals(x: Floats, y: Floats) -> Ints:
@@ -39,7 +33,7 @@ def originals(x: Floats, y: Floats) -> Ints:
 
 def _keys(x: Floats) -> Floats:
     """A number for each row, which only equal rows share, and which orders a single variable."""
-    mix = np.random.RandomState(0).uniform(1.0, 2.0, x.shape[1])
+    mix = np.random.RandomState(0).uniform(1.0, 2.0, size=(x.shape[1],))
     if sparse.issparse(x):
         rows = sparse.csr_array(x).sorted_indices()
         return np.asarray(rows @ (mix / np.maximum(abs(rows).sum(axis=0), 1e-300)))

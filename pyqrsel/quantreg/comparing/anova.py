@@ -29,6 +29,7 @@ from pyqrsel.quantreg.comparing.ranks import read_score, require_plain
 from pyqrsel.quantreg.linear.result import RqFit
 from pyqrsel.quantreg.reporting.anova_result import Anova, as_table
 from pyqrsel.quantreg.reporting.wald_tests import Joint, f_test, joint_estimates
+from pyqrsel.quantreg.uncertainty.small_groups import warn_of_small_groups
 from pyqrsel.quantreg.uncertainty.standard_errors import (
     Level,
     bandwidth_rq,
@@ -36,6 +37,7 @@ from pyqrsel.quantreg.uncertainty.standard_errors import (
     refit,
     unweighted,
 )
+from pyqrsel.quantreg.uncertainty.uneven_weights import warn_of_weights
 from pyqrsel.r_random.stream import RRandom, Seed, as_stream
 from pyqrsel.solvers.ties.dual_process import dual_at
 
@@ -113,6 +115,10 @@ def anova(
     check_rows(*problem.x.shape)
     nulls = [(unweighted(part), restrictions(whole, part)) for part in parts]
     note = "\n".join(f"Model {k}: {_formula(fit)}" for k, fit in enumerate([large, *smaller], 1))
+    if test != "Wald":  # whose summary has these warnings
+        name = "anowar" if test == "anowar" else "rank" if iid or score != "tau" else "nid"
+        warn_of_small_groups(whole, [tau], inference=True)
+        warn_of_weights(whole, large._fit.coefficients.ravel(), tau, name)
     if test == "anowar":
         if large._problem.weights is not None:
             warn("the weights are used here, while R's anowar ignores them", RDifferenceWarning)

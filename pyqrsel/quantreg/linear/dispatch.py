@@ -22,6 +22,7 @@ from pyqrsel.quantreg.methods.exact import fit_exact
 from pyqrsel.quantreg.methods.penalized import fit_lasso, fit_scad, lasso_l1
 from pyqrsel.quantreg.methods.runs import fit_in_runs
 from pyqrsel.quantreg.methods.smoothed import fit_conquer
+from pyqrsel.quantreg.uncertainty.small_groups import warn_of_small_groups
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,10 @@ def _fit_br(
         return fits
     # It loads scipy, which a plain fit does without.
     from pyqrsel.quantreg.uncertainty.standard_errors import rank_intervals
+    from pyqrsel.quantreg.uncertainty.uneven_weights import warn_of_weights
 
+    for fit in fits:
+        warn_of_weights(problem, fit.coefficients, fit.tau, "rank" if iid else "nid")
     return [
         replace(
             fit, ci=rank_intervals(problem, fit.coefficients, fit.tau, alpha, iid, interp, tcrit)
@@ -121,6 +125,8 @@ def fit_levels(
     if tied := [f"{fit.tau:g}" for fit in fits if fit.unique is False]:
         message = f"the solution at tau = {', '.join(tied)} is not unique: others fit equally well"
         warn(message, NonUniqueWarning)
+    if method not in ("lasso", "scad"):  # a penalty on the dummies is a remedy for small groups
+        warn_of_small_groups(problem, [fit.tau for fit in fits])
     return fits[0] if isinstance(tau, float) else stack(fits)
 
 

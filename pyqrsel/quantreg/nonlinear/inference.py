@@ -12,9 +12,10 @@ from pyqrsel.quantreg.common.problem import LinearProblem
 from pyqrsel.quantreg.nonlinear.fitting import LevelFit
 from pyqrsel.quantreg.nonlinear.problem import Problem
 from pyqrsel.quantreg.reporting.summary_result import RqSummary, wald_table
-from pyqrsel.quantreg.uncertainty.cautions import are_many_ties
+from pyqrsel.quantreg.uncertainty.cautions import are_many_ties, warn_of_clusters
 from pyqrsel.quantreg.uncertainty.clusters import cluster_codes
 from pyqrsel.quantreg.uncertainty.resampled import resample
+from pyqrsel.quantreg.uncertainty.uneven_weights import method_name, warn_of_weights
 from pyqrsel.r_random.stream import RRandom
 
 
@@ -39,9 +40,11 @@ def summarize(
     )
     options, clusters = dict(options), None
     if options.get("cluster") is not None:
-        codes = cluster_codes(options["cluster"], len(sample.y))[rows]
-        options["cluster"], clusters = codes, len(np.unique(codes))
+        codes = cluster_codes(cluster_codes(options["cluster"], len(sample.y))[rows], len(rows))
+        options["cluster"], clusters = codes, int(codes.max()) + 1
+        warn_of_clusters(linear, codes, sandwich=False)
     found = resample("boot", linear, fit.theta, fit.tau, stream, **options)
+    warn_of_weights(linear, np.zeros(len(labels)), fit.tau, method_name("boot", options))
     on_fit = np.count_nonzero(np.abs(residuals) <= 1e-12 * np.abs(sample.y[rows]))
     if are_many_ties(int(on_fit), len(rows), len(labels)):
         warn(

@@ -60,6 +60,13 @@ def _direct(summary: RqSummary, x: Floats, half_width: Floats) -> Floats:
     if summary.scale is None:
         raise InputError(f"type='direct' needs se='nid', 'iid' or 'ker', not se={summary.se!r}")
     n = summary.rdf + x.shape[1]
+    # As in R, `scale` is the density of the rows times their weights, and so depends on their unit.
+    if not 0.9 < (width := summary.scale / (summary._density or summary.scale)) < 1.25:
+        warn(
+            f"under these weights the direct interval, like R's, spans {width:.3g} times the right "
+            f"range of levels: multiply the weights by {width:.3g}, or use type='none'",
+            RuntimeWarning,
+        )
     wanted = summary.tau + np.outer(half_width * summary.scale, [-1.0, 1.0])
     reached = np.clip(wanted, 1.0 / n, 1.0 - 1.0 / n)
     if short := np.count_nonzero((wanted != reached).any(axis=1)):

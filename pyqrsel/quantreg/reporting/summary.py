@@ -1,7 +1,6 @@
 """`summary`: choose the method of inference, and run it at each level."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
@@ -15,15 +14,16 @@ from pyqrsel.design import Design
 from pyqrsel.design.arrays import is_sparse
 from pyqrsel.inference.density import DensityError
 from pyqrsel.quantreg.common.array_fit import ArrayFit
-from pyqrsel.quantreg.common.options import (
-    Se,
-)
+from pyqrsel.quantreg.common.options import Se
 from pyqrsel.quantreg.common.problem import LinearProblem
+from pyqrsel.quantreg.reporting.options import SummaryOptions
 from pyqrsel.quantreg.reporting.summary_result import RqSummary, wald_table
-from pyqrsel.quantreg.uncertainty.cautions import warn_of_few_clusters, warn_of_ties
-from pyqrsel.quantreg.uncertainty.clusters import cluster_codes, fitted_labels
+from pyqrsel.quantreg.uncertainty import cautions
+from pyqrsel.quantreg.uncertainty.cluster_errors import clustered
+from pyqrsel.quantreg.uncertainty.clusters import cluster_ways, one_way
 from pyqrsel.quantreg.uncertainty.method_bootstraps import lasso_bootstrap, smoothed_bootstrap
 from pyqrsel.quantreg.uncertainty.resampled import resample
+from pyqrsel.quantreg.uncertainty.small_groups import warn_of_small_groups
 from pyqrsel.quantreg.uncertainty.standard_errors import (
     Level,
     check_rows,
@@ -31,6 +31,7 @@ from pyqrsel.quantreg.uncertainty.standard_errors import (
     refit,
     unweighted,
 )
+from pyqrsel.quantreg.uncertainty.uneven_weights import method_name, warn_of_weights
 from pyqrsel.r_random.stream import RRandom
 
 _ASYMPTOTIC = ("iid", "nid", "ker", "cluster")
@@ -62,43 +63,45 @@ class Summarizer:
         for name in [name for name in options if len(name) > 2 and "covariance".startswith(name)]:
             covariance = options.pop(name)  # R completes the name of an argument
         covariance, hs = as_flag(covariance, "covariance"), as_flag(options.pop("hs", True), "hs")
-        if options.get("cluster") is not None:
-            options["cluster"] = fitted_labels(options["cluster"], self.design, self.data)
-            se = "cluster" if se is None else se
+        cluster = options.pop("cluster", None)
+        ways = [] if cluster is None else cluster_ways(cluster, self.design, self.data)
         fit, problem = self.fit, self.fit._problem
-        se = _choose(fit, se, covariance)
+        se = _choose(fit, "cluster" if se is None and ways else se, covariance)
         if fit.method != "lasso":
-            check_rows(_rows(problem), problem.x.shape[1])
-        if _rows(problem) < len(problem.y) and se in ("rank", "iid", "nid", "ker"):
+            check_rows(problem.rows, problem.x.shape[1])
+        if problem.rows < len(problem.y) and se in ("rank", "iid", "nid", "ker"):
             warn("rows of weight zero are left out here, while R counts them", RDifferenceWarning)
-        job = _Job(fit, self.design, self.heading, se, covariance, hs)
+        given = cast(SummaryOptions, options | ({"cluster": cluster} if ways else {}))
+        jobs = [_Job(self, k, se, covariance, hs, ways, given) for k in range(np.size(fit.tau))]
         try:
-            return job.at_each_level(streams, options)
+            summaries = [job.run(streams) for job in jobs]
         except DensityError as error:
-            raise InputError(f"{error}. {self._advice(job, options)}") from None
+            raise InputError(f"{error}. {self._advice(jobs)}") from None
+        if fit.method != "lasso":
+            warn_of_small_groups(problem, np.atleast_1d(fit.tau), inference=True)
+        for codes in ways:
+            cautions.warn_of_clusters(problem, codes, sandwich=se == "cluster")
+        for job in jobs:
+            warn_of_weights(job.problem, job.beta, job.tau, method_name(se, given))
+        return summaries
 
-    def _advice(self, failed: "_Job", options: Mapping[str, Any]) -> str:
+    def _advice(self, jobs: list["_Job"]) -> str:
         """Only what the same call accepts, and for the kernel only if it works."""
-        if failed.se == "rank":
+        if (failed := jobs[0]).se == "rank":
             return "Try iid=True, or a less extreme tau"
         ruled_out = {failed.se, "rank" if failed.covariance else ""}
-        if "cluster" in options:
-            ruled_out |= {"rank", "ker", "conquer"}
-        if not self._kernel_works(failed):
+        if failed.ways:
+            ruled_out |= {"rank", "ker", "conquer", "boot" if len(failed.ways) > 1 else ""}
+        try:
+            with unheard():
+                for job in jobs:
+                    replace(job, se="ker", ways=[], options={}).run(iter(()))
+        except InputError:
             ruled_out.add("ker")
         known = _known(self.fit)
         usable = [se for se in self.suggestions if se in known and se not in ruled_out]
         choices = [self.suggested_as.format(se) for se in usable]
         return f"Try {', '.join(choices)}{', or ' * bool(choices)}a less extreme tau"
-
-    def _kernel_works(self, failed: "_Job") -> bool:
-        with suppress(InputError), unheard():
-            return bool(replace(failed, se="ker").at_each_level(iter(()), {}))
-        return False
-
-
-def _rows(problem: LinearProblem) -> int:
-    return len(problem.y) if problem.weights is None else int(np.count_nonzero(problem.weights))
 
 
 def _known(fit: ArrayFit) -> tuple[str, ...]:
@@ -123,7 +126,7 @@ def _choose(fit: ArrayFit, se: Any, covariance: bool) -> Se:
             "method 'scad' has no summary: fit the selected columns without a penalty, or use "
             "method='lasso', which has a bootstrap"
         )
-    default = "nid" if covariance or _rows(fit._problem) > _MOST_ROWS_FOR_RANK else "rank"
+    default = "nid" if covariance or fit._problem.rows > _MOST_ROWS_FOR_RANK else "rank"
     default, known = {"lasso": "boot", "conquer": "conquer"}.get(fit.method, default), _known(fit)
     if se is not None and (not isinstance(se, str) or se not in known):
         choice = listing(known) if len(known) == 1 else f"one of {listing(known, 10)}"
@@ -133,192 +136,146 @@ def _choose(fit: ArrayFit, se: Any, covariance: bool) -> Se:
     return cast(Se, str(se or default))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class _Job:
-    """What the levels share. Each method returns the fields of its summary."""
+    """One method of inference at the fit's level number `k`. `ways` holds the clusters' codes."""
 
-    fit: ArrayFit
-    design: Design
-    heading: str
+    of: Summarizer
+    k: int
     se: Se
     covariance: bool
     hs: bool
+    ways: list[Ints]
+    options: SummaryOptions
 
-    def at_each_level(
-        self, streams: Iterator[RRandom], options: Mapping[str, Any]
-    ) -> list[RqSummary]:
-        fit, problem, taus = self.fit, self.fit._problem, np.atleast_1d(self.fit.tau).tolist()
-        coefficients, summaries = fit.coefficients.reshape(-1, len(taus)), []
-        for k, tau in enumerate(taus):
-            if fit.lambda_ is not None:
-                problem = replace(problem, l1=fit.lambda_.reshape(-1, len(taus))[:, k] / 2)
-            fields = self._run(problem, coefficients[:, k].copy(), tau, streams, dict(options))
-            summaries.append(
-                RqSummary(tau=tau, se=self.se, _heading=self.heading, _problem=problem, **fields)
-            )
-        return summaries
+    def __post_init__(self) -> None:
+        fit, count = self.of.fit, np.size(self.of.fit.tau)
+        self.method, self.problem, self.names = fit.method, fit._problem, self.of.design.columns
+        self.tau = float(np.atleast_1d(fit.tau)[self.k])
+        self.beta = fit.coefficients.reshape(-1, count)[:, self.k].copy()
+        if fit.lambda_ is not None:
+            self.problem = replace(self.problem, l1=fit.lambda_.reshape(-1, count)[:, self.k] / 2)
+        fitted = np.count_nonzero(self.beta) if self.method == "lasso" else len(self.beta)
+        self.rdf = self.problem.rows - int(fitted)
 
-    def _run(
-        self,
-        problem: LinearProblem,
-        beta: Floats,
-        tau: float,
-        streams: Iterator[RRandom],
-        options: dict[str, Any],
-    ) -> dict[str, Any]:
-        penalized = self.fit.method == "lasso"
-        rdf = _rows(problem) - int(np.count_nonzero(beta) if penalized else len(beta))
-        if self.se not in _ASYMPTOTIC:
-            problem = problem.dense(f"se={self.se!r}, unlike 'nid', 'ker', 'iid' and 'cluster',")
-        if penalized or self.se == "conquer":
-            fields = self._own_bootstrap(problem, beta, tau, next(streams), options)
-        elif self.se in _RESAMPLED:
-            fields = self._resampled(problem, beta, tau, rdf, next(streams), options)
-        elif self.se == "rank":
-            return {"rdf": rdf} | self._rank(self._level(problem, beta, tau), options)
-        elif self.se == "cluster":
-            fields = self._clustered(self._level(problem, beta, tau), problem, beta, options)
+    def run(self, streams: Iterator[RRandom]) -> RqSummary:
+        problem, tau, se = self.problem, self.tau, self.se
+        if se in _ASYMPTOTIC:
+            summary = self._clustered() if se == "cluster" else self._asymptotic()
         else:
-            fields = self._asymptotic(self._level(problem, beta, tau), beta, rdf, options)
-        smoothed = self.fit.method == "conquer"  # it passes through no row, whatever the ties
-        exact = refit(unweighted(problem), [tau], "fn")[:, 0] if smoothed else beta
-        warn_of_ties(problem, exact, tau, self.se, self.fit.method)
-        return {"rdf": rdf} | fields
+            problem = problem.dense(f"se={se!r}, unlike 'nid', 'ker', 'iid' and 'cluster',")
+            draw = self._percentiles if self.method in ("lasso", "conquer") else self._resampled
+            summary = self._rank(problem) if se == "rank" else draw(problem, next(streams))
+        if se != "rank":
+            smoothed = self.method == "conquer"  # it passes through no row, whatever the ties
+            exact = refit(unweighted(problem), [tau], "fn")[:, 0] if smoothed else self.beta
+            cautions.warn_of_ties(problem, exact, tau, se, self.method)
+        return summary
 
-    def _level(self, problem: LinearProblem, beta: Floats, tau: float) -> Level:
+    def _level(self, problem: LinearProblem) -> Level:
         """Estimates of the density count on p residuals that are zero, so they need a vertex.
 
         A smoothed fit has none, and the sparse solver stops between tied optima.
         """
-        rows, method = unweighted(problem), self.fit.method
+        rows, beta, tau, method = unweighted(problem), self.beta, self.tau, self.method
         if is_sparse(rows.x):
             from pyqrsel.quantreg.uncertainty.sparse_errors import SparseLevel
 
-            level = SparseLevel(rows, beta, tau, method, self.design.terms)
+            level = SparseLevel(rows, beta, tau, method, self.of.design.terms)
             return level if self.se == "nid" else replace(level, coefficients=level.vertex())
-        between_optima = method == "sfn" and self.fit.unique is None
+        between_optima = method == "sfn" and self.of.fit.unique is None
         if (between_optima and self.se == "ker") or (
             (between_optima or method == "conquer") and self.se in ("iid", "cluster")
         ):
             beta = refit(rows, [tau])[:, 0]
         return Level(rows, beta, tau, "br" if method == "conquer" else method)
 
-    def _rank(self, level: Level, options: dict[str, Any]) -> dict[str, Any]:
-        self._allow(options, "alpha", "iid", "interp", "tcrit")
-        given = {"alpha": 0.1, "iid": True, "interp": True, "tcrit": True, **options}
-        if level.method != "br" or self.fit.unique is None:
+    def _rank(self, problem: LinearProblem) -> RqSummary:
+        self._allow("alpha", "iid", "interp", "tcrit")
+        level, given = self._level(problem), self.options
+        if level.method != "br" or self.of.fit.unique is None:
             # as in R, and because the walk needs an exact optimum
             level = Level(level.problem, refit(level.problem, [level.tau])[:, 0], level.tau)
-        found = level.rank_intervals(given["alpha"], given["iid"], given["tcrit"])
-        table = rank_table(level.coefficients, found, given["interp"])
-        columns = _INTERVAL_COLUMNS if given["interp"] else _STEP_COLUMNS
-        notes = [TIED_NOTE] if found.tied else []
+        alpha, interp = given.get("alpha", 0.1), given.get("interp", True)
+        found = level.rank_intervals(alpha, given.get("iid", True), given.get("tcrit", True))
+        table, notes = rank_table(level.coefficients, found, interp), [TIED_NOTE] * int(found.tied)
         if np.isinf(table).any():
             notes.append("An infinite end means too few rows for the test to reject on that side.")
-        return {
-            "coefficients": self._table(table, columns),
-            "alpha": float(given["alpha"]),
-            "_ends": table[:, [1, -1]],
-            "_notes": tuple(notes),
-        }
+        summary = self._summary(self._table(table, _INTERVAL_COLUMNS if interp else _STEP_COLUMNS))
+        return replace(summary, alpha=float(alpha), _ends=table[:, [1, -1]], _notes=tuple(notes))
 
-    def _asymptotic(
-        self, level: Level, beta: Floats, rdf: int, options: dict[str, Any]
-    ) -> dict[str, Any]:
-        self._allow(options)
-        found = level.covariance(self.se, self.hs)
-        return {
-            **self._from_covariance(beta, found.cov, found.known, rdf),
-            **{name: self._table(getattr(found, name)) for name in ("Hinv", "J")},
-            "scale": found.scale,
-            "_root": found.root,
-        }
+    def _asymptotic(self) -> RqSummary:
+        self._allow()
+        found = self._level(self.problem).covariance(self.se, self.hs)
+        summary = self._wald(found.cov, found.known, self.rdf)
+        if found.Hinv is not None and found.J is not None:
+            summary = replace(summary, Hinv=self._table(found.Hinv), J=self._table(found.J))
+        w = self.problem.positive_weights  # a row times its weight has the density f / w
+        density = np.sum(w * w * (found.scale if found.densities is None else found.densities))
+        return replace(summary, scale=found.scale, _root=found.root, _density=density / w.sum())
 
-    def _from_covariance(
-        self, beta: Floats, cov: Floats, known: Ints | None, rdf: int
-    ) -> dict[str, Any]:
-        """`cov` covers the coefficients in `known`, or all."""
-        known = np.arange(len(beta)) if known is None else known
-        errors, names = np.full(len(beta), np.nan), [self.design.columns[j] for j in known]
-        errors[known] = np.sqrt(cov.diagonal())
-        fields = {
-            "coefficients": wald_table(beta, errors, rdf, self.design.columns),
-            "cov": pd.DataFrame(cov, names, names),
-        }
-        if absent := len(beta) - len(known):
-            return fields | {"_notes": (_ABSENT.format(absent),)}
-        return fields
-
-    def _clustered(
-        self, level: Level, problem: LinearProblem, beta: Floats, options: dict[str, Any]
-    ) -> dict[str, Any]:
-        self._allow(options, "cluster")
-        if options.get("cluster") is None:
+    def _clustered(self) -> RqSummary:
+        self._allow("cluster")
+        if not self.ways:
             raise InputError("se='cluster' needs cluster: a column's name, or a label for each row")
-        codes = cluster_codes(options["cluster"], len(problem.y))
-        if problem.weights is not None:
-            codes = cluster_codes(codes[problem.weights > 0.0], _rows(problem))
-        known, influences = level.cluster_influences(codes, self.hs)
-        count, cov = len(influences), influences.T @ influences
-        warn_of_few_clusters(count)
-        return {
-            **self._from_covariance(beta, cov, known, count - 1),
-            "rdf": count - 1,
-            "clusters": count,
-            "_influences": influences,
-        }
+        found = clustered(self._level(self.problem), self.problem, self.ways, self.hs)
+        summary = self._wald(found.cov, found.known, found.count - 1, found.notes)
+        return replace(
+            summary, clusters=found.count, _influences=found.influences, _overlaps=found.overlaps
+        )
 
-    def _resampled(
-        self,
-        problem: LinearProblem,
-        beta: Floats,
-        tau: float,
-        rdf: int,
-        stream: RRandom,
-        options: dict[str, Any],
-    ) -> dict[str, Any]:
-        found = resample(self.se, problem, beta, tau, stream, **options)
-        fields = {"cov": self._table(found.covariance), "B": found.draws}
-        if options.get("cluster") is not None:
-            fields["clusters"] = int(cluster_codes(options["cluster"], len(problem.y)).max()) + 1
-        if found.interval is None:
-            table = wald_table(found.values, found.errors, rdf, self.design.columns)
-            return {**fields, "coefficients": table, "U": found.U if self.covariance else None}
-        values = np.column_stack([beta, found.values, found.interval])
-        table = self._table(values, ["coef", "BCcoef", "ciL", "ciU"])
-        alpha = options.get("alpha") or 0.1
-        return {**fields, "coefficients": table, "alpha": alpha, "_ends": found.interval}
+    def _resampled(self, problem: LinearProblem, stream: RRandom) -> RqSummary:
+        codes = one_way(self.ways) if self.ways else None
+        options = {**self.options, "cluster": codes}
+        found = resample(self.se, problem, self.beta, self.tau, stream, **options)
+        if found.interval is not None:
+            values = np.column_stack([self.beta, found.values, found.interval])
+            summary = self._summary(self._table(values, ["coef", "BCcoef", "ciL", "ciU"]))
+            return replace(summary, alpha=self.options.get("alpha") or 0.1, _ends=found.interval)
+        assert found.covariance is not None
+        summary = self._wald(found.covariance, None, self.rdf)
+        count = None if codes is None else int(codes.max()) + 1
+        return replace(
+            summary, B=found.draws, U=found.U if self.covariance else None, clusters=count
+        )
 
-    def _own_bootstrap(
-        self,
-        problem: LinearProblem,
-        beta: Floats,
-        tau: float,
-        stream: RRandom,
-        options: dict[str, Any],
-    ) -> dict[str, Any]:
-        if self.fit.method == "lasso":
-            self._allow(options, "alpha", "R", "threshold", "n_jobs")
-            alpha = as_fraction(options.pop("alpha", 0.1), "alpha")
-            ends, draws = lasso_bootstrap(problem, beta, tau, stream, alpha, **options)
+    def _percentiles(self, problem: LinearProblem, stream: RRandom) -> RqSummary:
+        """The bootstraps of the lasso and of the smoothed fit."""
+        lasso, given, start = self.method == "lasso", self.options, (problem, self.beta, self.tau)
+        self._allow("alpha", "R", *(("threshold", "n_jobs") if lasso else ()))
+        alpha = as_fraction(given.get("alpha", 0.1 if lasso else 0.05), "alpha")
+        if lasso:
+            own = given.get("R", 400), given.get("threshold"), given.get("n_jobs")
+            ends, draws = lasso_bootstrap(*start, stream, alpha, *own)
         else:
-            self._allow(options, "alpha", "R")
-            alpha = as_fraction(options.pop("alpha", 0.05), "alpha")
-            ends, draws = smoothed_bootstrap(problem, beta, tau, stream, alpha, **options)
-        return {
-            "coefficients": self._table(np.column_stack([beta, ends]), _INTERVAL_COLUMNS),
-            "cov": self._table(np.atleast_2d(np.cov(draws.T))) if self.covariance else None,
-            "alpha": alpha,
-            "B": draws,
-            "_ends": ends,
-        }
+            ends, draws = smoothed_bootstrap(*start, stream, alpha, given.get("R", 1000))
+        summary = self._summary(self._table(np.column_stack([self.beta, ends]), _INTERVAL_COLUMNS))
+        cov = self._table(np.atleast_2d(np.cov(draws.T))) if self.covariance else None
+        return replace(summary, cov=cov, alpha=alpha, B=draws, _ends=ends)
 
-    def _allow(self, options: Mapping[str, Any], *known: str) -> None:
-        if unknown := [name for name in options if name not in known]:
+    def _wald(
+        self, cov: Floats, known: Ints | None, rdf: int, notes: tuple[str, ...] = ()
+    ) -> RqSummary:
+        """`cov` covers the coefficients in `known`, or all."""
+        known = np.arange(len(self.beta)) if known is None else known
+        errors, names = np.full(len(self.beta), np.nan), [self.names[j] for j in known]
+        errors[known] = np.sqrt(cov.diagonal())
+        if absent := len(self.beta) - len(known):
+            notes += (_ABSENT.format(absent),)
+        summary = self._summary(wald_table(self.beta, errors, rdf, self.names))
+        return replace(summary, rdf=rdf, cov=pd.DataFrame(cov, names, names), _notes=notes)
+
+    def _summary(self, table: pd.DataFrame) -> RqSummary:
+        return RqSummary(
+            coefficients=table, tau=self.tau, rdf=self.rdf, se=self.se,
+            _heading=self.of.heading, _problem=self.problem,
+        )  # fmt: skip
+
+    def _allow(self, *known: str) -> None:
+        if unknown := [name for name in self.options if name not in known]:
             takes = f"takes {listing(known)}" if known else "takes none of its own"
             hint = ". cluster goes with se='cluster' or se='boot'" * ("cluster" in unknown)
             raise InputError(f"unknown argument {unknown[0]!r}: se={self.se!r} {takes}{hint}")
 
-    def _table(self, values: Floats | None, columns: list[str] | None = None) -> Any:
-        names = list(self.design.columns)
-        return None if values is None else pd.DataFrame(values, names, columns or names)
+    def _table(self, values: Floats, columns: list[str] | None = None) -> pd.DataFrame:
+        return pd.DataFrame(values, list(self.names), columns or list(self.names))

@@ -89,6 +89,8 @@ class RqSummary:
     U: Variates | None = None
     clusters: int | None = None
     _influences: Floats | None = None
+    _overlaps: Floats | None = None
+    _density: float | None = None
     _root: Root | None = None
     _ends: Floats | None = None
     _notes: tuple[str, ...] = ()

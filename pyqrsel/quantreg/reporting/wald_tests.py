@@ -13,6 +13,7 @@ from scipy.special import fdtrc
 from pyqrsel.core.checks import listing
 from pyqrsel.core.errors import InputError
 from pyqrsel.core.types import Floats, Ints
+from pyqrsel.inference.clustered import cluster_covariance
 from pyqrsel.inference.wald import covariance_across_levels, wald_statistic
 from pyqrsel.quantreg.common.options import (
     WaldSe,
@@ -85,7 +86,8 @@ def _covariance(summaries: Sequence[RqSummary], taus: Floats) -> Floats:
         return draw_covariance(draws, first._problem.columns * len(taus))
     if first.se == "cluster":
         influences = np.hstack([np.asarray(summary._influences) for summary in summaries])
-        return np.asarray(influences.T @ influences)
+        overlaps = [summary._overlaps for summary in summaries if summary._overlaps is not None]
+        return cluster_covariance(influences, np.hstack(overlaps) if overlaps else None)
     bridge = np.minimum.outer(taus, taus) - np.outer(taus, taus)
     if roots := [summary._root for summary in summaries if summary._root is not None]:
         pairs = list(enumerate(roots))

@@ -7,7 +7,10 @@ import numpy as np
 
 from pyqrsel.core.checks import listing
 from pyqrsel.core.errors import warn
-from pyqrsel.core.types import Floats
+from pyqrsel.core.types import Floats, Ints
+from pyqrsel.design.language.limits import MANY_COLUMNS
+from pyqrsel.inference.effective import effective_counts
+from pyqrsel.quantreg.common.groups import constant_columns, dummies, largest_factor
 from pyqrsel.quantreg.common.problem import LinearProblem
 
 #: Rows beyond p that may lie on a fit: this many, or this multiple of √n if that is more. The
@@ -15,13 +18,13 @@ from pyqrsel.quantreg.common.problem import LinearProblem
 _FEW_TIES, _TIES_BY_ROOT = 5, 0.5
 #: Sandwiches from fewer clusters than this are too small on average.
 _FEW_CLUSTERS = 20
+#: With fewer effective clusters than this, 95% intervals cover about 91% or less.
+_FEW_EFFECTIVE = 10
 
 
 def warn_of_ties(problem: LinearProblem, beta: Floats, tau: float, se: str, method: str) -> None:
     """Every method but the rank test needs the response to have a density at the fit."""
-    x, y = problem.x, problem.y
-    if problem.weights is not None:
-        x, y = x[problem.weights > 0.0], y[problem.weights > 0.0]
+    x, y = (used := problem.used()).x, used.y
     on_fit = np.count_nonzero(np.abs(y - x @ beta) <= 1e-12 * (abs(x) @ np.abs(beta)) + _floor(y))
     if are_many_ties(int(on_fit), len(y), len(beta)):
         where = "an ordinary fit's summary" if method in ("lasso", "conquer") else "summary"
@@ -54,10 +57,50 @@ def warn_of_equal_draws(draws: Floats, problem: LinearProblem, names: Sequence[s
         )
 
 
-def warn_of_few_clusters(count: int) -> None:
-    if count < _FEW_CLUSTERS:
+def warn_of_clusters(problem: LinearProblem, codes: Ints, sandwich: bool) -> None:
+    count = np.count_nonzero(np.bincount(codes, problem.weights))
+    if sandwich and count < _FEW_CLUSTERS:
         warn(
             f"with only {count} clusters these standard errors tend to be too small: se='boot' "
             "with the same cluster does better",
             RuntimeWarning,
         )
+    if not sandwich or count >= _FEW_EFFECTIVE:  # else it would name every coefficient, again
+        warn_of_few_effective_clusters(problem.x, problem.weights, codes, problem.columns)
+
+
+def warn_of_few_effective_clusters(
+    x: Floats, weights: Floats | None, codes: Ints, names: Sequence[str]
+) -> None:
+    """Name the coefficients that rest on a few clusters. `x` may be a CSR array."""
+    weights = np.ones(len(codes)) if weights is None else weights
+    if not (kept := weights > 0.0).all():
+        x, weights, codes = x[kept], weights[kept], np.unique(codes[kept], return_inverse=True)[1]
+    wanted = np.setdiff1d(np.arange(len(names)), fixed_effects(x, codes))
+    counts = effective_counts(x, weights, codes, wanted)
+    if len(few := np.flatnonzero(counts < _FEW_EFFECTIVE - 1e-6)):
+        few = few[np.argsort(counts[few].round(6), kind="stable")]
+        warn(
+            f"few effective clusters: {listing([names[j] for j in wanted[few]])} rest"
+            f"{'s' * (len(few) == 1)} on as few as {counts.min():.1f} of the {codes.max() + 1} "
+            "clusters, as when few are treated, or a few have most of the rows or the weight. "
+            "Clustered intervals then cover too seldom, by the sandwich and by the bootstrap",
+            RuntimeWarning,
+        )
+
+
+def fixed_effects(x: Floats, codes: Ints) -> Ints:
+    """The clusters' own dummies, and those of any factor nested in them or with very many levels.
+
+    Each rests on one or two clusters by design. So does the intercept, which is then one group's.
+    """
+    sizes = np.bincount(codes)
+    inside = {j: rows for j, rows in dummies(x) if np.ptp(codes[rows]) == 0}
+    own = [j for j, rows in inside.items() if len(rows) == sizes[codes[rows[0]]]]
+    factor = largest_factor(x).columns.tolist()
+    if 2 * len(own) <= len(sizes):  # a treatment of some clusters, not a dummy for each
+        own = [j for j in factor if j in inside]
+        own *= 2 * len({codes[inside[j][0]] for j in own}) > len(sizes)
+    if len(set(factor) - set(own)) >= MANY_COLUMNS:
+        own += factor
+    return np.union1d(own, constant_columns(x) if own else []).astype(np.int64)

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 #: A list of this many strings or more holds labels, and not the names of columns.
 _MOST_NAMES = 5
-ONE_WAY_ONLY = (
+_ONE_WAY_ONLY = (
     "two-way clusters are only for the sandwich of a linear fit, se='cluster'. Here, and in any "
     "bootstrap, cluster must be one column"
 )
@@ -24,6 +24,13 @@ def cluster_ways(cluster: Any, design: "Design", data: Any) -> list[Ints]:
     if not 1 <= len(ways) <= 2:
         raise InputError(f"cluster must be one column of labels or two, not {len(ways)}")
     return [cluster_codes(fitted_labels(way, design, data), len(design.y)) for way in ways]
+
+
+def one_way(ways: list[Ints]) -> Ints:
+    """The codes for a bootstrap."""
+    if len(ways) > 1:
+        raise InputError(_ONE_WAY_ONLY)
+    return ways[0]
 
 
 def _split(cluster: Any, n: int) -> list[Any]:
@@ -51,7 +58,7 @@ def fitted_labels(cluster: Any, design: "Design", data: Any) -> Any:
     from pyqrsel.design.language.table import Table
 
     if len(_split(cluster, len(design.y))) == 2:
-        raise InputError(ONE_WAY_ONLY)
+        raise InputError(_ONE_WAY_ONLY)
     if isinstance(cluster, str):
         if data is None:
             raise InputError(
@@ -92,7 +99,7 @@ def cluster_codes(cluster: Any, n: int) -> Ints:
 
     labels = np.asarray(cluster, dtype=object)
     if labels.shape == (n, 2):
-        raise InputError(ONE_WAY_ONLY)
+        raise InputError(_ONE_WAY_ONLY)
     if labels.shape != (n,):
         given = repr(cluster) if labels.ndim == 0 else f"shape {labels.shape}"
         raise InputError(f"cluster needs a label for each of the {n} rows, not {given}")

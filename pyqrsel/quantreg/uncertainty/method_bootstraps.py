@@ -22,9 +22,9 @@ def lasso_bootstrap(
     tau: float,
     stream: RRandom,
     alpha: float,
-    R: int = 400,
-    threshold: float | None = None,
-    n_jobs: int | None = None,
+    R: int,
+    threshold: float | None,
+    n_jobs: int | None,
 ) -> tuple[Floats, Floats]:
     """Basic intervals and draws of Wang, Van Keilegom and Maidman's (2018) wild bootstrap.
 
@@ -63,7 +63,7 @@ def smoothed_bootstrap(
     tau: float,
     stream: RRandom,
     alpha: float,
-    R: int = 1000,
+    R: int,
 ) -> tuple[Floats, Floats]:
     """Percentile intervals and draws of He, Pan, Tan and Zhou's multiplier bootstrap."""
     from pyqrsel.solvers.smoothed.kernels import KERNELS

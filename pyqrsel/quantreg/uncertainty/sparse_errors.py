@@ -1,6 +1,7 @@
 """The iid, nid, ker and clustered errors of a fit to a sparse design."""
 
 from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from math import prod
@@ -11,7 +12,6 @@ from pyqrsel.core.errors import InputError, warn
 from pyqrsel.core.types import Floats, Ints
 from pyqrsel.design.language import limits
 from pyqrsel.inference import density
-from pyqrsel.inference.clustered import kernel_and_scores
 from pyqrsel.inference.covariances import Covariance
 from pyqrsel.inference.sparse_covariances import SparseDesign
 from pyqrsel.quantreg.uncertainty.standard_errors import Level, bandwidth_rq, refit
@@ -40,10 +40,10 @@ class SparseLevel(Level):
             self._warn_of_small_groups(values, residuals, bandwidth)
         return self._design().sandwich(self.tau, values)
 
-    def cluster_influences(self, clusters: Ints, hs: bool) -> tuple[Ints, Floats]:
-        residuals, (n, p) = self._snapped_residuals(), self.problem.x.shape
-        parts = kernel_and_scores(residuals, self.tau, bandwidth_rq(self.tau, n, hs), clusters, p)
-        return self._design().influences(*parts, clusters)
+    def cluster_influences(
+        self, ways: Sequence[Ints], weights: Floats, hs: bool
+    ) -> tuple[Ints, list[Floats]]:
+        return self._design().influences(*self._kernel_and_scores(weights, hs), ways)
 
     def vertex(self) -> Floats:
         """An optimal vertex: R's if the design is small, and else one beside the coefficients."""

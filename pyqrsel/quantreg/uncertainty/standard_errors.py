@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from numbers import Real
@@ -18,7 +19,7 @@ from pyqrsel.core.types import (
 )
 from pyqrsel.design.arrays import is_sparse
 from pyqrsel.inference import density
-from pyqrsel.inference.clustered import cluster_influences
+from pyqrsel.inference.clustered import cluster_influences, kernel_and_scores
 from pyqrsel.inference.covariances import Covariance, iid_covariance, sandwich
 from pyqrsel.inference.ranks.inversion import RankIntervals, invert_rank_test
 from pyqrsel.quantreg.common.levels import EDGE, as_levels
@@ -103,17 +104,21 @@ class Level:
             return sandwich(x, self.tau, density.kernel_density(residuals, self.tau, bandwidth))
         return sandwich(x, self.tau, self.local_density(residuals, bandwidth, 1 / 2))
 
-    def cluster_influences(self, clusters: Ints, hs: bool) -> tuple[Ints | None, Floats]:
-        """The coefficients that are covered, or None for all, and the clusters' influences."""
-        residuals = self._snapped_residuals()
-        bandwidth = bandwidth_rq(self.tau, len(residuals), hs)
-        return None, cluster_influences(self.problem.x, residuals, self.tau, bandwidth, clusters)
+    def cluster_influences(
+        self, ways: Sequence[Ints], weights: Floats, hs: bool
+    ) -> tuple[Ints | None, list[Floats]]:
+        """The coefficients that are covered, or None for all, and the influences of each way.
 
-    def _snapped_residuals(self) -> Floats:
+        `weights` are those by which the rows were scaled.
+        """
+        return None, cluster_influences(self.problem.x, *self._kernel_and_scores(weights, hs), ways)
+
+    def _kernel_and_scores(self, weights: Floats, hs: bool) -> tuple[Floats, Floats]:
         residuals = self.residuals()
         floor, rounding = density.negligible(self.problem.x, self.coefficients, residuals)
         residuals[np.abs(residuals) < floor + rounding] = 0.0
-        return residuals
+        bandwidth = bandwidth_rq(self.tau, density.effective_rows(weights), hs)
+        return kernel_and_scores(residuals, self.tau, bandwidth, weights)
 
     def rank_intervals(self, alpha: float, iid: bool, tcrit: bool) -> RankIntervals:
         """The coefficients must be an exact optimum."""

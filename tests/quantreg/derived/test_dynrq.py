@@ -64,6 +64,7 @@ def test_a_declared_calendar_makes_holidays_no_gaps():
     assert_allclose(fit.predict(data), a + b * data["y"].shift() + c * (np.arange(N) - 9))
 
 
+@pytest.mark.filterwarnings("ignore:few effective clusters")
 def test_the_result_serves_as_one_of_rq():
     data = series().assign(w=1.0 + np.arange(N) % 3, g=np.arange(N) % 60)
     shuffled = data.sample(frac=1, random_state=2)

@@ -82,6 +82,7 @@ def test_only_large_designs_of_mostly_zeros_are_sparse(large):
 
 
 @pytest.mark.parametrize("weights", [None, "w"])
+@pytest.mark.filterwarnings("ignore:under these weights the method 'iid'")
 def test_errors_equal_the_dense_ones(weights, large):
     dense = qr.rq(MODEL, TAU, EVEN, weights=weights)
     # With this bandwidth the nearby fits differ in every firm, as the dense "nid" needs.
@@ -131,6 +132,7 @@ def test_nid_with_singletons_is_the_sandwich_within_firms():
     assert errors.drop(SLOPES).isna().all()  # each is measured from firm 0, which has one row
 
 
+@pytest.mark.filterwarnings("ignore:the groups are too small")
 def test_nid_warns_when_the_groups_are_small():
     fit = qr.rq(MODEL, TAU, panel(np.full(400, 5)), method="sfn")
     with pytest.warns(RuntimeWarning, match="standard errors are then too small"):
@@ -185,9 +187,9 @@ def test_a_large_design_is_never_dense(monkeypatch):
 
 def test_bad_columns_are_named(large):
     large()
-    with pytest.raises(qr.InputError, match=r"'age' is a linear combination of '\(Intercept\)', "):
+    with pytest.raises(qr.InputError, match="'age' is constant within each group"):
         qr.rq("y ~ factor(firm) + x1 + age", data=SKEWED)
-    with pytest.raises(qr.InputError, match=r"is a linear combination of .*'age'"):
+    with pytest.raises(qr.InputError, match="'age' is constant within each group"):
         qr.rq("y ~ age + x1 + factor(firm)", data=SKEWED)
     with pytest.raises(qr.InputError, match="x2 is infinite in row 7"):
         qr.rq(MODEL, data=SKEWED.assign(x2=SKEWED.x2.mask(SKEWED.index == 7, np.inf)))

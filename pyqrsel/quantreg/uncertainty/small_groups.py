@@ -1,0 +1,54 @@
+"""Warnings for a dummy for each of many small groups, as for the persons of a short panel."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from pyqrsel.core.errors import warn
+from pyqrsel.quantreg.common.groups import largest_factor, span
+from pyqrsel.quantreg.common.problem import LinearProblem
+
+#: A fit is in doubt from this many groups that are too small, with this share of the rows.
+_GROUPS, _SHARE = 5, 0.2
+#: Levels nearer to 0 or 1 ask for the lowest or the highest rows, and get them.
+_EXTREME = 1e-5
+#: Intervals are in doubt from this bias in τ, in standard errors, or below this mean group size.
+_BIAS, _ROWS = 1.5, 5
+
+
+def warn_of_small_groups(
+    problem: LinearProblem, taus: Iterable[float], inference: bool = False
+) -> None:
+    """A group of T rows has no quantile beyond 1/T. Intervals fail well before that.
+
+    The fit passes through a row of each of the G groups, which moves its level towards the median
+    by about |1/2 − τ|·G/n. The standard error of a level is √(τ(1 − τ)/n).
+    """
+    n, p = problem.rows, problem.x.shape[1]
+    tails = {tau: tail for tau in taus if (tail := min(tau, 1.0 - tau)) > _EXTREME}
+    least = min(tails.values(), default=np.inf)
+    if p < _GROUPS or not (inference or _SHARE * (n - p) * least < p):
+        return
+    factor = largest_factor(problem.used().x)
+    sizes = factor.sizes[factor.sizes > 1]  # a group of one row does not touch the other estimates
+    count, n, beyond, biased = len(sizes), int(sizes.sum()), [], []
+    for tau, tail in tails.items() if count >= _GROUPS else ():
+        small = sizes[sizes * tail < 1.0 - 1e-9]
+        if len(small) >= _GROUPS and small.sum() >= _SHARE * n:
+            beyond.append(f"{tau:g}")
+        elif (0.5 - tail) * count > _BIAS * (n * tau * (1.0 - tau)) ** 0.5 or n < _ROWS * count:
+            biased.append(f"{tau:g}")
+    for levels, harm in (
+        (beyond, "A group of T rows gives the same fit at every tau below 1/T, and at every tau "
+         "above 1 − 1/T, so these coefficients are not those of the level"),
+        (biased * inference, "The other coefficients can then be biased by more than their "
+         "standard errors allow, so intervals cover too seldom"),
+    ):  # fmt: skip
+        if levels:
+            warn(
+                f"the groups are too small for tau = {', '.join(levels)}: the dummies "
+                f"{span(factor.columns, problem.columns)} stand for {count:,} groups with a median "
+                f"of {np.median(sizes):g} rows. {harm}. Use larger groups, or the groups' means "
+                "of the covariates in place of the dummies, with clustered errors",
+                RuntimeWarning,
+            )
