@@ -16,8 +16,9 @@ from pyqrsel.core.errors import (
     SelectionWarning,
     SolverError,
 )
+from pyqrsel.core.version import VERSION as _VERSION
 
-__version__ = "0.1.0"
+__version__ = _VERSION
 
 # Each name is imported on first use, so that a call loads only the libraries that it needs.
 _HOMES = {
@@ -25,8 +26,10 @@ _HOMES = {
     "CoefficientPath": "quantreg.linear.path",
     "CompositeFit": "quantreg.linear.composite",
     "NlrqFit": "quantreg.nonlinear.result",
+    "Predictor": "quantreg.prediction.predictor",
     "QuantilePath": "quantreg.linear.path",
     "RRandom": "r_random.stream",
+    "Result": "quantreg.results.result",
     "RqFit": "quantreg.linear.result",
     "RqSummaries": "quantreg.reporting.summary_result",
     "RqSummary": "quantreg.reporting.summary_result",
@@ -49,6 +52,7 @@ _HOMES = {
     "khmaladze_test": "quantreg.derived.khmaladze",
     "kuantile": "quantreg.derived.sample",
     "lasso_lambda_hat": "quantreg.common.penalty",
+    "load": "quantreg.prediction.predictor",
     "lprq": "quantreg.derived.local",
     "nlrq": "quantreg.nonlinear.method",
     "pareto_test": "quantreg.derived.pareto",
@@ -94,9 +98,11 @@ __all__ = [
     "InputError",
     "NlrqFit",
     "NonUniqueWarning",
+    "Predictor",
     "QuantilePath",
     "RDifferenceWarning",
     "RRandom",
+    "Result",
     "RqFit",
     "RqSummaries",
     "RqSummary",
@@ -121,6 +127,7 @@ __all__ = [
     "khmaladze_test",
     "kuantile",
     "lasso_lambda_hat",
+    "load",
     "lprq",
     "nlrq",
     "pareto_test",
@@ -198,8 +205,10 @@ if TYPE_CHECKING:
     from pyqrsel.quantreg.linear.rq_fit import rq_fit, rq_fit_br, rq_fit_lasso, rq_wfit
     from pyqrsel.quantreg.nonlinear.method import nlrq
     from pyqrsel.quantreg.nonlinear.result import NlrqFit
+    from pyqrsel.quantreg.prediction.predictor import Predictor, load
     from pyqrsel.quantreg.reporting.step_functions import StepFunction, rearrange
     from pyqrsel.quantreg.reporting.summary_result import RqSummaries, RqSummary
+    from pyqrsel.quantreg.results.result import Result
     from pyqrsel.quantreg.uncertainty.boot_rq import boot_rq
     from pyqrsel.quantreg.uncertainty.standard_errors import bandwidth_rq
     from pyqrsel.r_random.stream import RRandom

@@ -7,7 +7,20 @@ import typer
 
 import pyqrsel
 from pyqrsel.cli import console, migrating
-from pyqrsel.cli.declaring import Jobs, Number, Text, Texts, Whole, analysis, app, option, start
+from pyqrsel.cli.declaring import (
+    File,
+    Jobs,
+    Number,
+    Output,
+    Text,
+    Texts,
+    Whole,
+    analysis,
+    app,
+    option,
+    reader,
+    start,
+)
 from pyqrsel.cli.models import commands
 
 __all__ = ["app"]
@@ -186,6 +199,40 @@ def select(
 analysis(commands.rqss)
 analysis(commands.crq)
 analysis(commands.nlrq)
+
+
+@reader
+def predict(
+    model: Annotated[str, typer.Argument(metavar="MODEL", help="A file that --save wrote.")],
+    file: File,
+    tau: Annotated[
+        Text, option("--tau", "LEVELS", "By default those fitted; for a path, multiples of 0.1.")
+    ] = None,
+    rearrange: Annotated[
+        bool, option("--rearrange", None, "Sort each row, so that the quantiles do not cross.")
+    ] = False,
+    extrapolate: Annotated[
+        bool, option("--extrapolate", None, "rqss: extend a curve beyond its data.")
+    ] = False,
+    calibrate: Annotated[
+        Text, option("--calibrate", "FILE", "Held-out rows, with the response, for intervals.")
+    ] = None,
+    level: Annotated[
+        Number, option("--level", "X", "The intervals' coverage; 0.9 by default.")
+    ] = None,
+    output: Output = None,
+    **reading: Any,
+) -> None:
+    """Predict quantiles for new rows, from a saved model.
+
+    A calibrated model also gives an interval for each row's response.
+
+    Example: pyqrsel predict model.json new.csv --output predicted.csv
+    """
+    arguments = locals()
+    from pyqrsel.cli import predicting
+
+    predicting.run(**arguments)
 
 
 @app.command()

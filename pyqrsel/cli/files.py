@@ -1,41 +1,35 @@
 """Output files: checked before the work, and then written whole or not at all."""
 
 import csv
-import errno
 import io
 import json
 import math
 import os
-import secrets
-import shutil
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from pyqrsel.cli.console import UsageError
+from pyqrsel.core.atomic import draft_of
 
 _STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
 def checked_target(
-    name: str | None, flag: str, suffixes: Sequence[str], source: str
+    name: str | None, flag: str, suffixes: Sequence[str], *sources: str
 ) -> Path | None:
     if name is None:
         return None
     path = Path(os.path.expanduser(name))
-    if _is_source(path, source):
+    if any(_is_source(path, source) for source in sources):
         raise UsageError(f"{flag} {path} is the input file; choose another name")
     if path.suffix.lower() not in suffixes:
         raise UsageError(f"{flag} {path} must end in one of {', '.join(suffixes)}")
     if path.exists() and not path.is_file():
         raise UsageError(f"{flag} {path} exists, and is not an ordinary file")
-    with _draft(path) as (draft, target):
-        # Replacing a file needs no right to write to it, but a read-only one is meant to stay.
-        if target.exists() and not os.access(target, os.W_OK):
-            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
+    with draft_of(path) as (draft, _):
         draft.touch(exist_ok=False)
     return path
 
@@ -46,32 +40,6 @@ def _is_source(path: Path, source: str) -> bool:
         return os.path.samestat(path.stat(), read)
     except OSError:
         return False
-
-
-def write(path: Path, content: bytes) -> None:
-    with _draft(path) as (draft, target):
-        with draft.open("xb") as stream:
-            if target.exists():
-                shutil.copymode(target, draft)
-            stream.write(content)
-            stream.flush()
-            os.fsync(stream.fileno())
-        draft.replace(target)
-
-
-@contextmanager
-def _draft(path: Path) -> Iterator[tuple[Path, Path]]:
-    """A temporary name, and the file behind `path` that it lies beside."""
-    target = Path(os.path.realpath(path))
-    draft = target.with_name(f".pyqrsel-{secrets.token_hex(8)}.tmp")
-    try:
-        yield draft, target
-    except OSError as error:
-        reason = error.strerror if target.parent.is_dir() else "its folder does not exist"
-        raise OSError(f"cannot write {path}: {reason}") from error
-    finally:
-        if os.path.exists(draft):
-            draft.unlink()
 
 
 def as_csv(table: pd.DataFrame) -> bytes:

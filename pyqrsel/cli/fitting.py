@@ -115,7 +115,9 @@ def _fit(options: dict[str, Any], model: Model) -> Report:
         **given(options, ["cluster"]),
     }
     text = f"{model.formula}\n\n{text}"
-    return Report(text, table.reindex(columns=ESTIMATE_COLUMNS), fields, len(fit._design.y), draw)
+    return Report(
+        text, table.reindex(columns=ESTIMATE_COLUMNS), fields, len(fit._design.y), draw, fit
+    )
 
 
 def _summarize(fit: FitAtLevels, options: dict[str, Any], stream: Seed) -> RqSummaries:
@@ -151,4 +153,4 @@ def _path(ends: tuple[float, float], penalty: Any, model: Model) -> Report:
     if pieces > len(path._overview()[1]):
         text += f"\n\nThis is a sample of the pieces; --output writes all {pieces}."
     fields = {"tau_range": [list(ends)], "lambda": penalty}
-    return Report(text, path_table(path), fields, len(design.y), path.plot)
+    return Report(text, path_table(path), fields, len(design.y), path.plot, path)

@@ -8,6 +8,7 @@ import typer
 import pyqrsel
 from pyqrsel.cli import console
 from pyqrsel.cli.declaring import Number, Text, option
+from pyqrsel.core.atomic import write_whole
 
 
 def migrate(
@@ -58,7 +59,7 @@ def migrate(
         if folder is not None:
             text = f"Wrote {found.write(folder, force=force)}.\n\n{text}"
         if report is not None:
-            files.write(Path(report).expanduser(), found.to_json().encode())
+            write_whole(Path(report).expanduser(), found.to_json().encode())
     finally:
         console.show(text)
     raise typer.Exit(0 if (found.complete if strict else found.ok) else console.FAILED)

@@ -12,6 +12,7 @@ from pyqrsel.design.formulas.rows import read_subset
 from pyqrsel.design.language.table import Table
 from pyqrsel.quantreg.common.tables import as_text
 from pyqrsel.quantreg.linear.path import CoefficientPath
+from pyqrsel.quantreg.results.result import Result
 
 ESTIMATE_COLUMNS = [
     "term", "tau", "estimate", "std_error", "statistic", "p_value", "conf_low", "conf_high",
@@ -44,6 +45,7 @@ class Report:
     fields: dict[str, Any]  # the command's other keys in the JSON file
     used: int  # rows
     draw: Callable[[], Any]
+    result: Result | None = None  # for --save
 
 
 Work = Callable[[Model], Report]

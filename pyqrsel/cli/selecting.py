@@ -137,7 +137,7 @@ def _select(method: str, options: dict[str, Any], kind: str, model: Model) -> Re
         tests = pd.concat([summary.table[summary.misses.columns], summary.misses])
         tests = tests[~tests.index.duplicated()]  # a group may be named like another's column
         fields["alpha"], fields["tests"] = result._choice.evidence.alpha, tests.to_dict("index")
-    return Report(f"{summary}{added}", table, fields, used, lambda: result.plot(kind))
+    return Report(f"{summary}{added}", table, fields, used, lambda: result.plot(kind), result)
 
 
 def _inclusion_text(shares: pd.Series, selected: list[str], halves: int) -> str:

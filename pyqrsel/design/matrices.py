@@ -9,48 +9,80 @@ import numpy as np
 import pandas as pd
 
 from pyqrsel.core.errors import InputError
-from pyqrsel.core.types import Floats
+from pyqrsel.core.types import Floats, Ints
 from pyqrsel.design.arrays import as_floats, as_matrix, as_vector, as_weights
 from pyqrsel.design.foreign import to_pandas
 from pyqrsel.design.formulas.rows import complete_rows, read_na_action, read_subset
 from pyqrsel.design.language.table import Table, own_names, shared_index
-from pyqrsel.design.model import INTERCEPT, Design, Origin, Padding, with_rows
+from pyqrsel.design.model import INTERCEPT, Coder, Design, Origin, Padding, picked, with_rows
 
 
 @dataclass(frozen=True)
 class ArrayCoder:
-    """Takes the columns of new data by name when both sides have names, else by position."""
+    """Takes the columns of new data by name when both sides have names, else by position.
+
+    x had `width` columns. It reads those with these `names` and `positions`.
+    """
 
     names: tuple[str, ...]
+    positions: tuple[int, ...]
+    width: int
     named: bool
     add_intercept: bool
 
     def matrix(self, newdata: Any) -> tuple[Floats, None, pd.Index]:
-        if isinstance(newdata, pd.Series) and len(self.names) > 1:
+        if isinstance(newdata, pd.Series) and self.width > 1:
             newdata = newdata.to_frame().T
         # A converted column has no labels, so it is read below as an array is.
         if isinstance(converted := to_pandas(newdata), pd.DataFrame):
             newdata = converted
         if isinstance(newdata, pd.DataFrame | Mapping):
             newdata = self._pick(Table(newdata, "newdata"))
-        elif not isinstance(newdata, pd.Series) and len(self.names) > 1:
-            newdata = np.atleast_2d(as_floats(newdata, "newdata"))
-        given = as_matrix(newdata, "newdata", allow_missing=True)
-        if given.shape[1] != len(self.names):
-            raise InputError(
-                f"newdata has {given.shape[1]} columns, but x had {len(self.names)}"
-                + (" (the intercept is added for you)" if self.add_intercept else "")
-            )
+        else:
+            newdata = self._by_position(newdata)
+        given = np.empty((len(newdata), 0))
+        if self.names:
+            given = as_matrix(newdata, "newdata", allow_missing=True)
         x = _own_copy(given, self.add_intercept)
         x[np.isnan(given).any(axis=1)] = np.nan
         return x, None, _index({"newdata": newdata}, len(x))
 
-    def _pick(self, table: Table) -> pd.DataFrame:
+    def only(self, columns: Ints) -> Coder:
+        kept = np.unique(columns)
+        read = (kept[kept >= self.add_intercept] - self.add_intercept).tolist()
+        coder = replace(
+            self,
+            names=tuple(self.names[j] for j in read),
+            positions=tuple(self.positions[j] for j in read),
+            add_intercept=len(read) < len(kept),
+        )
+        return picked(coder, kept, columns)
+
+    def _pick(self, table: Table) -> pd.DataFrame | Floats:
         if table.matrices:
             raise InputError("newdata must be a matrix, or hold one-dimensional columns")
-        if self.named or all(name in table for name in self.names):
+        # A table as wide as an unnamed x is read by name only if it has all the names that we gave.
+        whole = len(table.names) == self.width
+        ours = (f"x{j + 1}" for j in range(self.width)) if whole else self.names
+        if self.named or all(name in table for name in ours):
             return table.frame.iloc[:, [table.position(name) for name in self.names]]
-        return table.frame
+        return self._by_position(table.frame)
+
+    def _by_position(self, newdata: Any) -> Any:
+        if not isinstance(newdata, pd.Series | pd.DataFrame):
+            newdata = as_floats(newdata, "newdata")
+            newdata = np.atleast_2d(newdata) if self.width > 1 else newdata
+        if newdata.ndim != 2 or not newdata.size:
+            as_matrix(newdata, "newdata", allow_missing=True)
+            newdata = pd.DataFrame(newdata)
+        if newdata.shape[1] != self.width:
+            raise InputError(
+                f"newdata has {newdata.shape[1]} columns, but x had {self.width}"
+                + (" (the intercept is added for you)" if self.add_intercept else "")
+            )
+        if len(self.names) == self.width:
+            return newdata
+        return pd.DataFrame(newdata, copy=False).iloc[:, list(self.positions)]
 
 
 def from_arrays(
@@ -87,7 +119,8 @@ def from_arrays(
         response=(own_names(y) or ("y",))[0],
         intercept=bool(add_intercept),
         index=_index(arguments, n),
-        coder=ArrayCoder(names, bool(given_names), bool(add_intercept)),
+        coder=ArrayCoder(names, tuple(range(p)), p, bool(given_names), bool(add_intercept)),
+        response_coder=ArrayCoder(own_names(y), (0,), 1, True, False) if own_names(y) else None,
     )
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from pyqrsel.core.types import Bools, Floats, Ints
+from pyqrsel.design.arrays import is_sparse
 
 INTERCEPT = "(Intercept)"
 
@@ -20,6 +21,9 @@ class Coder(Protocol):
 
         A row with a missing value is NaN throughout x, or in its first entry if x is sparse.
         """
+
+    def only(self, columns: Ints) -> "Coder":
+        """The coder of these columns, which reads no variable that they do not need."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +62,8 @@ class Design:
         Set when `na_action="exclude"` dropped rows.
     origin
         None when the rows are those of the data, all of them and in order.
+    response_coder
+        Gives the response of new rows as one column. None where a table cannot give it.
     """
 
     x: Floats
@@ -72,6 +78,7 @@ class Design:
     coder: Coder
     padding: Padding | None = None
     origin: Origin | None = None
+    response_coder: Coder | None = None
 
     @property
     def used_rows(self) -> Ints:
@@ -101,14 +108,30 @@ class Design:
 
 @dataclass(frozen=True, eq=False)
 class SubsetCoder:
-    """Reads the same new data as the whole design does."""
+    """Some columns of another coder's."""
 
     whole: Coder
     columns: Ints
 
     def matrix(self, newdata: Any) -> tuple[Floats, Floats | None, pd.Index]:
         x, offset, index = self.whole.matrix(newdata)
+        if is_sparse(x):  # a missing row is marked in a column that may be left out
+            from scipy.sparse import lil_array
+
+            part, missing = lil_array(x[:, self.columns]), np.isnan(x @ np.zeros(x.shape[1]))
+            part[np.flatnonzero(missing), :1] = np.nan
+            return part.tocsr(), offset, index
         return x[:, self.columns], offset, index
+
+    def only(self, columns: Ints) -> Coder:
+        return self.whole.only(self.columns[columns])
+
+
+def picked(coder: Coder, given: Ints, wanted: Ints) -> Coder:
+    """The `wanted` columns of a design, from a coder of those `given`, which are sorted."""
+    if np.array_equal(given, wanted):
+        return coder
+    return SubsetCoder(coder, np.searchsorted(given, wanted))
 
 
 def with_columns(design: Design, columns: Ints) -> Design:
@@ -121,7 +144,7 @@ def with_columns(design: Design, columns: Ints) -> Design:
         terms=tuple(
             (design.columns if design.terms[j] in broken else design.terms)[j] for j in columns
         ),
-        coder=SubsetCoder(design.coder, columns),
+        coder=design.coder.only(np.asarray(columns, np.int64)),
     )
 
 

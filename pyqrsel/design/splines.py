@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from pyqrsel.core.errors import ExtrapolationWarning, InputError, warn
-from pyqrsel.core.types import Floats
-from pyqrsel.design.model import Coder, Design
+from pyqrsel.core.types import Floats, Ints
+from pyqrsel.design.model import Coder, Design, picked
 
 
 def bspline_basis(z: Floats, knots: Floats, degree: int, derivative: int = 0) -> Floats:
@@ -68,9 +68,10 @@ class Spline:
 
 @dataclass(frozen=True, eq=False)
 class SplineCoder:
-    """Drops the smooth columns from the design and appends their bases."""
+    """Drops the smooth columns from the `width` linear ones, and appends their bases."""
 
     linear: Coder
+    width: int
     splines: Mapping[int, Spline]
 
     def expand(self, x: Floats) -> Floats:
@@ -81,9 +82,18 @@ class SplineCoder:
         x, offset, index = self.linear.matrix(newdata)
         return self.expand(x), offset, index
 
+    def only(self, columns: Ints) -> Coder:
+        plain = np.delete(np.arange(self.width), list(self.splines))
+        bases = [np.full(len(spline.means), j) for j, spline in self.splines.items()]
+        sources = np.concatenate([plain, *bases])
+        read = np.unique(sources[columns])
+        splines = {int(read.searchsorted(j)): s for j, s in self.splines.items() if j in read}
+        coder = SplineCoder(self.linear.only(read), len(read), splines)
+        return picked(coder, np.flatnonzero(np.isin(sources, read)), columns)
+
 
 def with_splines(design: Design, splines: Mapping[int, Spline]) -> Design:
-    coder = SplineCoder(design.coder, splines)
+    coder = SplineCoder(design.coder, len(design.columns), splines)
     kept = [j for j in range(len(design.columns)) if j not in splines]
     added = [(s.term, k + 1) for s in splines.values() for k in range(len(s.means))]
     return replace(

@@ -9,6 +9,8 @@ KEYWORDS = frozenset({"if", "else", "repeat", "while", "function", "for", "in", 
 ESCAPES = {"n": "\n", "t": "\t", "r": "\r", "\\": "\\"}
 
 _NAME = re.compile(NAME_PATTERN)
+# After a letter or a backtick, backticks are part of a factor's value.
+_QUOTED_NAME = re.compile(r"(?<![\w`])`((?:[^`\\]|\\.)+)`")
 _RESERVED = KEYWORDS | {"TRUE", "FALSE", "NULL", "NA", "NaN", "Inf"}
 _ESCAPED = str.maketrans({character: "\\" + letter for letter, character in ESCAPES.items()})
 
@@ -41,6 +43,16 @@ def format_number(value: float) -> str:
 def format_name(name: str) -> str:
     """The name, in backticks unless R can read it bare."""
     return name if _NAME.fullmatch(name) and name not in _RESERVED else quote(name, "`")
+
+
+def without_backticks(label: str) -> str:
+    """A column's label as a reader wants it: `Air Flow`:x becomes Air Flow:x."""
+
+    def bare(quoted: re.Match[str]) -> str:
+        name = re.sub(r"\\(.)", lambda escape: ESCAPES.get(escape[1], escape[1]), quoted[1])
+        return name if format_name(name) == quoted[0] else quoted[0]
+
+    return _QUOTED_NAME.sub(bare, label)
 
 
 def make_name(name: str) -> str:

@@ -6,16 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
-from pyqrsel.plots.panels import mark_zero, panel_grid, plain_text
-
-
-def plot_levels(coefficients: pd.DataFrame) -> Any:
-    """A panel for each row, against the levels in the columns."""
-    figure, axes = panel_grid(coefficients.index, "τ")
-    for panel, values in zip(axes, coefficients.to_numpy(), strict=False):
-        panel.plot(coefficients.columns, values, "o-", markersize=4)
-        mark_zero(panel)
-    return figure
+from pyqrsel.plots.panels import plain_text
 
 
 def plot_bars(coefficients: pd.Series) -> Any:

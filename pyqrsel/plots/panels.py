@@ -10,13 +10,14 @@ import pandas as pd
 from matplotlib.ticker import FuncFormatter, Locator, LogLocator, MaxNLocator, NullFormatter
 
 from pyqrsel.core.errors import warn
+from pyqrsel.design.text import without_backticks
 
 MOST_PANELS = 36
 
 
 def plain_text(label: object) -> str:
     """A name that matplotlib will not read as mathematics."""
-    return str(label).replace("$", r"\$")
+    return without_backticks(str(label)).replace("$", r"\$")
 
 
 def panel_grid(titles: Sequence[object] | pd.Index, xlabel: str | None) -> tuple[Any, list[Any]]:

@@ -143,12 +143,14 @@ def _results():
         "fitted RqPen": pyqrsel.sklearn.RqPen().fit(x, y),
         "fitted RqRegressor": pyqrsel.sklearn.RqRegressor().fit(x, y),
         "compare_table": qr.compare_table(fit, fits),
+        "test_process": fits.test_process(R=20),
     }
     results |= _other_models(data)
     tables = {f"summary {se}": fit.summary(se).coefficients for se in ("rank", "nid")}
     tables |= {f"{name}.tuning": result.tuning for name, result in selections.items()}
     tables |= {name: getattr(fit, name)() for name in ("tidy", "conf_int", "augment", "glance")}
     tables |= {"anova": qr.anova(fits).table, "predict": fit.predict(interval="confidence")}
+    tables |= {"bands": fits.bands(R=20)}
     found = {}
     for name, result in results.items():
         found |= _members(f"<{name}>", result)

@@ -78,11 +78,11 @@ def _fit(options: dict[str, Any], level: float, model: Model) -> Report:
     }
     table = _table(fit, terms, level if "se" in options else None)
     draw = partial(fit.plot, options.get("bands"), level)
-    return Report(f"{model.formula}\n\n{text}", table, fields, len(fit._model.design.y), draw)
+    return Report(f"{model.formula}\n\n{text}", table, fields, len(fit._model.design.y), draw, fit)
 
 
 def _summary_text(summary: RqssSummary, level: float) -> str:
-    linear, parts = summary.coefficients, [f"{summary._footer()} ({100 * level:g}% intervals)"]
+    linear, parts = summary.coefficients, [f"{summary._title()} ({100 * level:g}% intervals)"]
     if len(linear):
         ends = summary.tidy(1.0 - level)[["conf_low", "conf_high"]].to_numpy()[: len(linear)]
         parts.append(f"Linear terms:\n{in_full(linear.assign(lower=ends[:, 0], upper=ends[:, 1]))}")

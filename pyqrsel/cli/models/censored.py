@@ -67,7 +67,7 @@ def _fit(options: dict[str, Any], level: float, model: Model) -> Report:
     fields |= {"ctype": fit.ctype, "events": counts["events"], "censored": counts["censored"]}
     table, own = _with_reach(fit, table.reindex(columns=ESTIMATE_COLUMNS))
     text = "\n".join([f"{model.formula} ({fit.method})", "", text, "", *notes])
-    return Report(text, table, fields | own, len(fit._design.y), draw)
+    return Report(text, table, fields | own, len(fit._design.y), draw, fit)
 
 
 def _with_reach(

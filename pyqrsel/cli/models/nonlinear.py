@@ -86,7 +86,8 @@ def _fit(options: dict[str, Any], level: float, model: Model) -> Report:
     fields |= {"converged": fit.converged, "identified": fit.identified}
     fields["levels"] = levels.to_dict("records")
     text = "\n\n".join([model.formula, *_alarms(levels), text, "\n".join(map(as_flags, notes))])
-    return Report(text, table, fields, len(fit._design.y), partial(fit.plot, options.get("plot_x")))
+    draw = partial(fit.plot, options.get("plot_x"))
+    return Report(text, table, fields, len(fit._design.y), draw, fit)
 
 
 def _alarms(levels: pd.DataFrame) -> list[str]:

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from pyqrsel.core.errors import InputError, warn
-from pyqrsel.core.types import Bools, Floats
+from pyqrsel.core.types import Bools, Floats, Ints
 from pyqrsel.design.arrays import as_weights, is_sparse
 from pyqrsel.design.formulas.evaluate import Evaluator, State
-from pyqrsel.design.formulas.layout import Layout, plan
+from pyqrsel.design.formulas.layout import Layout, Part, plan
 from pyqrsel.design.formulas.rows import complete_rows, read_na_action, read_subset, read_weights
 from pyqrsel.design.formulas.terms import Terms, expand
 from pyqrsel.design.language.hints import bar_advice
@@ -19,7 +19,7 @@ from pyqrsel.design.language.parser import parse_formula
 from pyqrsel.design.language.syntax import Name, Node, names_in
 from pyqrsel.design.language.table import Table, row_label
 from pyqrsel.design.language.vectors import Vector
-from pyqrsel.design.model import Design, Origin, Padding
+from pyqrsel.design.model import Coder, Design, Origin, Padding, picked
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +54,13 @@ class FormulaCoder:
         padded[rows] = offset
         return x, padded, table.index
 
+    def only(self, columns: Ints) -> Coder:
+        layout, given = self.layout.with_terms_of(columns)
+        read = {*self.offsets, *(part.variable for parts in layout.parts for part in parts)}
+        predictors = {i: node for i, node in self.predictors.items() if i in read}
+        state = self.state.needed_by(predictors.values())
+        return picked(FormulaCoder(predictors, self.offsets, layout, state), given, columns)
+
     def encode(
         self, vectors: Mapping[int, Vector], index: pd.Index
     ) -> tuple[Floats, Floats | None]:
@@ -65,6 +72,13 @@ class FormulaCoder:
         offsets = np.column_stack([vectors[i].values for i in self.offsets])
         _require_finite(offsets, [str(self.predictors[i]) for i in self.offsets], index)
         return x, offsets.sum(axis=1)
+
+
+def variable_coder(node: Node, state: State) -> FormulaCoder:
+    """The coder of one numeric expression, such as the response."""
+    label = str(node)
+    layout = Layout(False, ((Part(0, label),),), (label,), (label,))
+    return FormulaCoder({0: node}, (), layout, state.needed_by([node]))
 
 
 def from_formula(
@@ -132,6 +146,7 @@ def from_formula(
         if action == "exclude" and not kept.all()
         else None,
         origin=None if subset is None and kept.all() else Origin(rows, len(table)),
+        response_coder=variable_coder(response, evaluator.state),
     )
 
 

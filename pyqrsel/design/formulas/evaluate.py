@@ -4,7 +4,7 @@ Names are only ever looked up among the columns, and functions in a fixed table.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -66,6 +66,22 @@ class State:
     transforms: dict[str, Transform] = field(default_factory=dict)
     members: dict[str, tuple[str, ...]] = field(default_factory=dict)
     marks: tuple[str, ...] = ()
+
+    def needed_by(self, nodes: Collection[Node]) -> "State":
+        """Without what only other expressions need."""
+        text = "\n".join(map(str, nodes))
+        members = {key: names for key, names in self.members.items() if key in text}
+        read = {name for node in nodes for name in names_in(node)}.union(*members.values())
+        return replace(
+            self,
+            columns={
+                key: column
+                for key, column in self.columns.items()
+                if key in read or (members and key.partition("$")[2] in read)
+            },
+            transforms={key: found for key, found in self.transforms.items() if key in text},
+            members=members,
+        )
 
 
 class Evaluator:

@@ -80,6 +80,21 @@ class Layout:
     terms: tuple[str, ...]
     sparse: bool = False
 
+    def with_terms_of(self, columns: Ints) -> tuple["Layout", Ints]:
+        """The layout of the terms that have any of these columns, and the columns that it has."""
+        widths = [prod(len(part.suffixes) for part in term) for term in self.parts]
+        owners = np.repeat(np.arange(-1, len(widths)), [int(self.intercept), *widths])
+        kept = np.unique(owners[columns])
+        given = np.flatnonzero(np.isin(owners, kept))
+        layout = Layout(
+            intercept=-1 in kept,
+            parts=tuple(self.parts[term] for term in kept[kept >= 0]),
+            columns=tuple(self.columns[j] for j in given),
+            terms=tuple(self.terms[j] for j in given),
+            sparse=self.sparse and bool((kept >= 0).any()),
+        )
+        return layout, given
+
     def matrix(self, vectors: Mapping[int, Vector], n: int) -> Floats:
         """The (n, p) design from variables that have no missing values."""
         if self.sparse:

@@ -1,7 +1,7 @@
 """The tree of an R expression. `str(node)` spells it as R does in column names."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 
 from pyqrsel.design.text import format_name, quote
 
@@ -118,6 +118,33 @@ def children(node: Node) -> list[Node]:
         case Call(_, arguments):
             return [value for _, value in arguments]
     return []
+
+
+def with_children(node: Node, change: Callable[[Node], Node]) -> Node:
+    match node:
+        case Group(inner):
+            return Group(change(inner))
+        case Unary(operator, operand):
+            return Unary(operator, change(operand))
+        case Chain(first, links):
+            return Chain(change(first), tuple((sign, change(part)) for sign, part in links))
+        case Call(_, arguments):
+            return replace(node, arguments=tuple((key, change(part)) for key, part in arguments))
+    return node
+
+
+def exact_text(node: Node) -> str:
+    """Text that parses to the same expression. R's spelling rounds numbers to 15 digits."""
+
+    def exact(node: Node) -> Node:
+        if not isinstance(node, Number):
+            return with_children(node, exact)
+        if node.kind == "integer":
+            return replace(node, spelling=f"{node.spelling}L")
+        rounded = node.spelling[-1].isdigit() and float(node.spelling) != node.value
+        return replace(node, spelling=repr(node.value)) if rounded else node
+
+    return str(exact(node))
 
 
 def names_in(node: Node) -> Iterator[str]:

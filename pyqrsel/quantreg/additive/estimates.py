@@ -3,22 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, Generic
+from typing import Any, Generic, cast
 
 import numpy as np
 import pandas as pd
 
-from pyqrsel.core.checks import number_above
-from pyqrsel.core.progress import Watched
-from pyqrsel.core.types import Floats
+from pyqrsel.core.errors import InputError
+from pyqrsel.core.types import Floats, TableLike
+from pyqrsel.quantreg.additive.form import AdditiveForm
 from pyqrsel.quantreg.additive.model import Level, Model
+from pyqrsel.quantreg.additive.specification import AdditiveSpecification
 from pyqrsel.quantreg.common.array_fit import Tau
 from pyqrsel.quantreg.common.level_labels import level_index
-from pyqrsel.quantreg.common.tables import Statistic, Values, format_html, format_table, labelled
+from pyqrsel.quantreg.common.tables import Statistic, Values, labelled
+from pyqrsel.quantreg.prediction.coefficients import Discrete, Fitted
+from pyqrsel.quantreg.prediction.predictor import Predictor
+from pyqrsel.quantreg.reporting.likelihood import finite, log_likelihood
+from pyqrsel.quantreg.results.result import Result
+from pyqrsel.quantreg.results.specification import Specification
 
 
-class Estimates(Watched, Generic[Values, Statistic, Tau]):
+class Estimates(Result[Values], Generic[Values, Statistic, Tau]):
     """The part of `RqssFit` that needs no covariance."""
 
     def __init__(
@@ -30,6 +37,9 @@ class Estimates(Watched, Generic[Values, Statistic, Tau]):
         tuning: pd.DataFrame | None,
     ) -> None:
         self._model, self._levels, self._call = model, levels, call
+        self._design, shown = model.given, {name: call[name] for name in ("method", "select")}
+        more = "".join(f", {k}={v!r}" for k, v in shown.items() if v not in (None, "sfn"))
+        self._heading = f"rqss({call['formula']!r}, tau={np.asarray(tau).tolist()}{more})"
         self.tau: Tau = tau
         """The level, or an array of the levels."""
         self.tuning: pd.DataFrame | None = tuning
@@ -90,8 +100,7 @@ class Estimates(Watched, Generic[Values, Statistic, Tau]):
     @property
     def fitted_values(self) -> Values:
         """The fitted quantiles, by row."""
-        rows = self._model.rows(None, extrapolate=True)
-        return self._by_row([rows.fit(level.solution) for level in self._levels])
+        return cast(Values, self._quantiles(None, None, False))
 
     @property
     def fidelity(self) -> Statistic:
@@ -114,34 +123,54 @@ class Estimates(Watched, Generic[Values, Statistic, Tau]):
 
     def AIC(self, k: float = 2) -> Statistic:
         """−2·logLik + k·edf. A negative k stands for log n, which gives Schwarz's criterion."""
-        k = np.log(self._n) if number_above(k, "k", -np.inf) < 0 else k
-        return self._by_level((k * np.array(self._edf) - 2.0 * self._likelihoods()).tolist())
+        edf, k = np.array(self._edf), np.log(self._nobs) if finite(k, "k") < 0 else k
+        return self._by_level((k * edf - 2.0 * self._likelihoods()).tolist())
 
     def glance(self) -> pd.DataFrame:
         """A row for each level: tau, logLik, AIC, BIC, fidelity, edf and nobs."""
-        found = {"tau": self.tau, "logLik": self.logLik(), "AIC": self.AIC(), "BIC": self.AIC(-1)}
-        found |= {"fidelity": self.fidelity, "edf": self.edf, "nobs": self._n}
-        return pd.DataFrame({name: np.resize(v, len(self._levels)) for name, v in found.items()})
+        return super().glance()
 
-    @property
-    def _n(self) -> int:
-        return len(self._model.weights)
+    def _measures(self) -> dict[str, Any]:
+        criteria = {"logLik": self.logLik(), "AIC": self.AIC(), "BIC": self.AIC(-1)}
+        return criteria | {"fidelity": self.fidelity, "edf": self.edf, "nobs": self._nobs}
+
+    def _make_predictor(self) -> Predictor:
+        model, solutions = self._model, [level.solution for level in self._levels]
+        thinned = [
+            smooth.shape.thinned(np.column_stack([own.values[j] for own in solutions]))
+            for j, smooth in enumerate(model.smooths)
+        ]
+        linear = np.column_stack([own.coefficients for own in solutions])
+        values = np.vstack([linear, *(own for _, own in thinned)])
+        return Predictor(
+            _call=self._heading,
+            _names=tuple(model.names),
+            _named=np.arange(len(model.names)),
+            _coefficients=Discrete(np.array(self.tau, ndmin=1), values),
+            _single=np.ndim(self.tau) == 0,
+            _form=replace(model.form, smooths=[shape for shape, _ in thinned]),
+            _response=self._design.response_coder,
+        )
+
+    def _own_fits(self) -> Fitted:
+        form, design = cast(AdditiveForm, self._predictor._form), self._design
+        return form.rows(design.x, design.offset, design.index, extrapolate=True).fitted
+
+    def _given_data(self) -> TableLike | None:
+        return cast("TableLike", self._call["data"])
+
+    def _specification(self, taus: Floats) -> Specification:
+        if self._call["method"] == "lasso" or not self._model.names:
+            raise InputError("the bootstrap is for unpenalized linear terms: use summary()")
+        return AdditiveSpecification(self._model, [self._levels[k] for k in self._positions(taus)])
 
     @property
     def _terms(self) -> list[str]:
         return [smooth.name for smooth in self._model.smooths]
 
-    @property
-    def _heading(self) -> str:
-        shown = {name: self._call[name] for name in ("method", "select")}
-        more = "".join(f", {k}={v!r}" for k, v in shown.items() if v not in (None, "sfn"))
-        return f"rqss({self._call['formula']!r}, tau={np.asarray(self.tau).tolist()}{more})"
-
     def _likelihoods(self) -> Floats:
-        tau, n = np.atleast_1d(self.tau), self._n
-        with np.errstate(divide="ignore"):
-            scales = np.log([level.fidelity / n for level in self._levels])
-        return np.asarray(n * (np.log(tau * (1.0 - tau)) - 1.0 - scales))
+        losses = np.array([level.fidelity for level in self._levels])
+        return log_likelihood(np.array(self.tau, ndmin=1), losses, self._nobs)
 
     def _labelled(self, parts: Sequence[Floats], index: Any) -> Any:
         return labelled(np.column_stack(parts) if np.ndim(self.tau) else parts[0], index, self.tau)
@@ -161,11 +190,4 @@ class Estimates(Watched, Generic[Values, Statistic, Tau]):
             for level, edf in zip(self._levels, self._edf, strict=True)
         }  # fmt: skip
         names = [*self._model.names, *map("lambda of qss({})".format, self._terms)]
-        return pd.DataFrame(columns, [*names, "fidelity", "edf"]), [f"{self._n} rows"]
-
-    def __repr__(self) -> str:
-        table, notes = self._printed()
-        return "\n".join(["Call:", self._heading, "", format_table(table), "", *notes])
-
-    def _repr_html_(self) -> str:
-        return format_html(self._heading, *self._printed())
+        return pd.DataFrame(columns, [*names, "fidelity", "edf"]), [f"{self._nobs} rows"]

@@ -8,14 +8,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
-from pyqrsel.core.errors import InputError
-from pyqrsel.core.types import Bools, Floats, Ints
+from pyqrsel.core.types import Floats
 from pyqrsel.design import Design
-from pyqrsel.design.language.table import row_label
 from pyqrsel.design.model import with_rows
+from pyqrsel.quantreg.additive.form import AdditiveForm, Rows, dense
 from pyqrsel.quantreg.additive.formula import Request
 from pyqrsel.quantreg.additive.smooths import Smooth, make_smooth
 from pyqrsel.quantreg.common.problem import LinearProblem
@@ -38,22 +36,10 @@ class Level:
     fidelity: float  # without weights, as in R
     objective: float
 
-
-@dataclass(frozen=True, eq=False)
-class Rows:
-    """New rows: the linear columns, and each term's map from its nodes. Others are not `known`."""
-
-    linear: Any
-    spreads: list[Any]
-    offset: Floats | float
-    known: Bools
-    index: pd.Index
-
-    def fit(self, solution: Solution) -> Floats:
-        values = self.linear @ solution.coefficients + self.offset
-        for spread, own in zip(self.spreads, solution.values, strict=True):
-            values += spread @ own
-        return np.where(self.known, values, np.nan)
+    @property
+    def values(self) -> Floats:
+        """One column: the linear coefficients, and then each smooth term at its nodes."""
+        return np.concatenate([self.solution.coefficients, *self.solution.values])[:, None]
 
 
 class Model:
@@ -69,7 +55,7 @@ class Model:
         self.smooths: list[Smooth] = []
         for request in requests:
             own = np.flatnonzero(labels == str(request.call))
-            x = _dense(design.x[:, own])
+            x = dense(design.x[:, own])
             self.smooths.append(make_smooth(request, own, x, stream))
         self.columns = np.flatnonzero(~np.isin(labels, [str(r.call) for r in requests]))
         self.names = [design.columns[j] for j in self.columns]
@@ -157,39 +143,15 @@ class Model:
         """For all the given rows. Those of weight zero are predicted, like new ones."""
         if self.given is self.design:
             return level.solution.residuals
-        residuals = self.given.y - self.rows(None, extrapolate=True).fit(level.solution)
+        residuals = self.given.y - self.rows(None, extrapolate=True).fitted(level.values)[:, 0]
         residuals[self.given.used_rows] = level.solution.residuals
         return residuals
 
     def rows(self, newdata: Any, extrapolate: bool) -> Rows:
         x, offset, index = rows_of(self.given, newdata)
         index = self.given.index if index is None else index
-        known, spreads = ~np.isnan(x @ np.zeros(x.shape[1])), []
-        for smooth in self.smooths:
-            points = np.where(known[:, None], _dense(x[:, smooth.columns]), smooth.points[0])
-            spread, inside = smooth.interpolation(points)
-            if not extrapolate:
-                _require_inside(smooth, points, inside, index)
-            elif len(smooth.columns) == 2:
-                known &= inside
-            spreads.append(spread)
-        return Rows(x[:, self.columns], spreads, 0.0 if offset is None else offset, known, index)
+        return self.form.rows(x, offset, index, extrapolate)
 
-
-def _dense(x: Any) -> Floats:
-    return np.asarray(x.toarray() if sparse.issparse(x) else x)
-
-
-def _require_inside(smooth: Smooth, points: Floats, inside: Bools, index: pd.Index) -> None:
-    if inside.all():
-        return
-    outside: Ints = np.flatnonzero(~inside)
-    at = ", ".join(f"{value:.7g}" for value in points[outside[0]])
-    if points.shape[1] == 2:
-        where, remedy = "their convex hull", "gives NaN there"
-    else:
-        where, remedy = f"{smooth.points[0]:.7g} to {smooth.points[-1]:.7g}", "extends the curve"
-    raise InputError(
-        f"{smooth.name} is {at} in {row_label(index, outside[0])} of newdata, but the data only "
-        f"cover {where} ({len(outside)} such rows); extrapolate=True {remedy}"
-    )
+    @property
+    def form(self) -> AdditiveForm:
+        return AdditiveForm(self.given.coder, self.columns, [s.shape for s in self.smooths])

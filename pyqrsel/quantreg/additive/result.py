@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Generic, Literal, TypeAlias, get_args, overload
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeAlias, Unpack, cast, get_args, overload
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from pyqrsel.core.checks import as_flag, as_fraction, listing, one_of
 from pyqrsel.core.errors import InputError
-from pyqrsel.core.types import ArrayLike, Floats, TableLike, TypeVar
+from pyqrsel.core.types import ArrayLike, Floats, Levels, TableLike, TypeVar
 from pyqrsel.design.arrays import as_floats
 from pyqrsel.quantreg.additive.bands import Section, grid
 from pyqrsel.quantreg.additive.covariance import Covariance
@@ -21,7 +21,12 @@ from pyqrsel.quantreg.common.array_fit import Tau
 from pyqrsel.quantreg.common.level_labels import by_level
 from pyqrsel.quantreg.common.options import Interval, Terms
 from pyqrsel.quantreg.common.tables import Statistic, Values
+from pyqrsel.quantreg.reporting.inference import Inference
 from pyqrsel.quantreg.reporting.prediction_intervals import COLUMNS
+from pyqrsel.quantreg.reporting.summaries import Summaries
+from pyqrsel.quantreg.reporting.wald_tests import Joint
+from pyqrsel.quantreg.results.bootstrap import BootstrapOptions
+from pyqrsel.quantreg.results.result import Bands
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,7 +37,6 @@ Summary = TypeVar(
     bound=RqssSummary | RqssSummaries,
     default=RqssSummary | RqssSummaries,
 )
-Bands = Literal["pointwise", "uniform", "both"]
 #: Intervals are computed for this many rows at a time, each with a row of the covariance's root.
 _BLOCK = 4096
 
@@ -48,25 +52,43 @@ class RqssFit(Estimates[Values, Statistic, Tau], Generic[Values, Statistic, Tau,
 
         With `like_r` that test is R's Wald test, which rejects far too often.
         """
-        found: Any = [
-            summarize(self._model, level, edf, as_flag(like_r, "like_r"), self._heading)
-            for level, edf in zip(self._levels, self._edf, strict=True)
-        ]
-        return RqssSummaries(found) if np.ndim(self.tau) else found[0]  # type: ignore[return-value]
+        found: Any = self._summaries(np.array(self.tau, ndmin=1), None, {"like_r": like_r})
+        return cast(Summary, found if np.ndim(self.tau) else found[0])
 
-    def tidy(self, alpha: float = 0.05, *, like_r: bool = False) -> pd.DataFrame:
-        """A row for each term and level, with broom's columns. A smooth term has only its test."""
-        return self.summary(like_r=like_r).tidy(alpha)
+    def tidy(
+        self,
+        alpha: float = 0.05,
+        *,
+        like_r: bool = False,
+        tau: float | Levels | None = None,
+        **options: Unpack[BootstrapOptions],
+    ) -> pd.DataFrame:
+        """A row for each term and level, with broom's columns. A smooth term has only its test.
 
-    @overload
+        With a `cluster`, the errors are from the bootstrap, and only the linear terms have rows.
+        """
+        given = {"like_r": like_r, **options} if like_r else options
+        return self._tables(tau, alpha, given).tidy(alpha)
+
+    @overload  # type: ignore[override]
     def predict(
         self,
         newdata: TableLike | None = None,
         interval: Literal["none"] = "none",
         *,
+        tau: None = None,
         extrapolate: bool = False,
         rearrange: bool = False,
     ) -> Values: ...
+    @overload
+    def predict(  # type: ignore[overload-overlap]
+        self,
+        newdata: TableLike | None = None,
+        *,
+        tau: float | Levels,
+        extrapolate: bool = False,
+        rearrange: bool = False,
+    ) -> pd.Series | pd.DataFrame: ...
     @overload
     def predict(
         self,
@@ -74,6 +96,7 @@ class RqssFit(Estimates[Values, Statistic, Tau], Generic[Values, Statistic, Tau,
         interval: Literal["confidence"] = ...,
         level: float = 0.95,
         *,
+        tau: float | Levels | None = None,
         extrapolate: bool = False,
         like_r: bool = False,
     ) -> pd.DataFrame: ...
@@ -83,6 +106,7 @@ class RqssFit(Estimates[Values, Statistic, Tau], Generic[Values, Statistic, Tau,
         interval: Interval = "none",
         level: float = 0.95,
         *,
+        tau: float | Levels | None = None,
         extrapolate: bool = False,
         rearrange: bool = False,
         like_r: bool = False,
@@ -95,21 +119,23 @@ class RqssFit(Estimates[Values, Statistic, Tau], Generic[Values, Statistic, Tau,
             "confidence" gives the columns fit, lower and higher.
         level
             The coverage of the interval.
+        tau
+            Some of the fitted levels; by default all.
         extrapolate
             Beyond the data, extend a curve in a straight line, and give NaN for a surface.
             Otherwise such a row is an error, as in R.
         rearrange
             Sort each row, so that the quantiles do not cross.
         """
-        rows = self._model.rows(newdata, as_flag(extrapolate, "extrapolate") or newdata is None)
-        fits = [rows.fit(own.solution) for own in self._levels]
+        extrapolate = as_flag(extrapolate, "extrapolate") or newdata is None
         if one_of(interval, "interval", get_args(Interval)) == "none":
-            fits = list(np.sort(fits, axis=0)) if rearrange else fits
-            return self._by_row(fits) if newdata is None else self._labelled(fits, rows.index)
+            return self._quantiles(newdata, tau, rearrange, extrapolate)
         if rearrange:
             raise InputError("an interval cannot be combined with rearrange")
+        rows, taus = self._model.rows(newdata, extrapolate), self._chosen_levels(tau, 0.0)
         z, tables = ndtri((1.0 + as_fraction(level, "level")) / 2), []
-        for own, fit in zip(self._levels, fits, strict=True):
+        for own in (self._levels[k] for k in self._positions(taus)):
+            fit = rows.fitted(own.values)[:, 0]
             covariance, errors = Covariance(self._model, own, like_r), np.empty(len(fit))
             for first in range(0, len(fit), _BLOCK):
                 part = slice(first, first + _BLOCK)
@@ -118,15 +144,19 @@ class RqssFit(Estimates[Values, Statistic, Tau], Generic[Values, Statistic, Tau,
             table = pd.DataFrame(fit[:, None] + np.outer(errors, [0, -z, z]), rows.index)
             table = pd.DataFrame(self._model.given.restore(table)) if newdata is None else table
             tables.append(table.set_axis(list(COLUMNS), axis=1))
-        return by_level(tables, self.tau) if np.ndim(self.tau) else tables[0]
+        return by_level(tables, taus) if np.ndim(self.tau if tau is None else tau) else tables[0]
 
-    def bands(
+    def bands(  # type: ignore[override]
         self,
         term: str | int = 0,
         coverage: float = 0.95,
         *,
         at: ArrayLike | None = None,
         like_r: bool = False,
+        over: Literal["x", "tau"] = "x",
+        alpha: float | None = None,
+        tau: Levels | None = None,
+        **options: Unpack[BootstrapOptions],
     ) -> pd.DataFrame:
         """A curve with its confidence bands: fit, lower, higher, uniform_lower and uniform_higher.
 
@@ -140,13 +170,27 @@ class RqssFit(Estimates[Values, Statistic, Tau], Generic[Values, Statistic, Tau,
             At each point for lower and higher, and at all points at once for the uniform band.
         at
             The values of the variable; by default about 400 that span the data.
+        over
+            "tau" gives instead the bands of `Result.bands` for the linear terms, which take `tau`
+            and `options`.
+        alpha
+            One less `coverage`, in its place.
         """
-        (j,), coverage = self._positions(term), as_fraction(coverage, "coverage")
+        coverage = (
+            as_fraction(coverage, "coverage")
+            if alpha is None
+            else 1.0 - as_fraction(alpha, "alpha")
+        )
+        if one_of(over, "over", ("x", "tau")) == "tau":
+            return super().bands(1.0 - coverage, tau=tau, **options)
+        if options or tau is not None:
+            raise InputError(f"{next(iter(options), 'tau')} is for the bootstrap of over='tau'")
+        (j,) = self._smooth_positions(term)
         smooth, section = self._model.smooths[j], Section.of(self._model, j, like_r)
         if smooth.points.ndim == 2:
             raise InputError("a surface has no bands: use predict(interval='confidence')")
         x = grid(smooth.points) if at is None else np.unique(as_floats(at, "at"))
-        spread, inside = smooth.interpolation(x)
+        spread, inside = smooth.shape.interpolation(x)
         if not (len(x) and inside.all()):
             low, high = smooth.points[[0, -1]]
             raise InputError(f"at must have values, all from {low:.7g} to {high:.7g}")
@@ -160,13 +204,15 @@ class RqssFit(Estimates[Values, Statistic, Tau], Generic[Values, Statistic, Tau,
             tables.append(pd.DataFrame(ends, pd.Index(x, name=smooth.name), names))
         return by_level(tables, self.tau) if np.ndim(self.tau) else tables[0]
 
-    def plot(
+    def plot(  # type: ignore[override]
         self,
         bands: Bands | bool | None = None,
         coverage: float = 0.95,
         select: Terms | None = None,
         *,
         points: bool = True,
+        parm: Terms | None = None,
+        **options: Unpack[BootstrapOptions],
     ) -> Figure:
         """A panel for each smooth term, with the others at their means, as a matplotlib figure.
 
@@ -180,16 +226,47 @@ class RqssFit(Estimates[Values, Statistic, Tau], Generic[Values, Statistic, Tau,
             The terms to draw: names of their variables, or positions from 0.
         points
             Draw the data, less what the other terms explain at the middle level.
+        parm
+            Linear terms to draw against τ instead, as in `Result.plot`, which has the `options`.
         """
         from pyqrsel.quantreg.additive.figure import plot_terms
 
+        if parm is not None or options:
+            return self._plot_over_tau(
+                parm, bands, 1.0 - as_fraction(coverage, "coverage"), options
+            )
         kind = one_of("pointwise" if bands is True else bands or "both", "bands", get_args(Bands))
-        terms = self._positions(range(len(self._terms)) if select is None else select)
+        terms = self._smooth_positions(range(len(self._terms)) if select is None else select)
         curves = [j for j in terms if bands and self._model.smooths[j].points.ndim == 1]
         tables = {j: self.bands(j, coverage) for j in curves}
         return plot_terms(self._model, self._levels, terms, tables, kind, points)
 
-    def _positions(self, terms: Any) -> list[int]:
+    def _summaries(self, taus: Floats, alpha: float | None, options: dict[str, Any]) -> Summaries:
+        if options.get("cluster") is not None:
+            return super()._summaries(taus, alpha, options)
+        like_r = as_flag(options.pop("like_r", False), "like_r")
+        if unknown := options.keys() - self._OPTIONS:
+            raise InputError(f"unknown argument {min(unknown)!r}: rqss has one kind of error")
+        return RqssSummaries(
+            summarize(self._model, self._levels[k], self._edf[k], like_r, self._heading)
+            for k in self._positions(taus)
+        )
+
+    def _inference(self, taus: Floats, options: dict[str, Any]) -> Inference:
+        """At one level, the covariance of `summary`."""
+        if len(taus) > 1 or options:
+            return super()._inference(taus, options)
+        (one,) = self._summaries(taus, None, {})
+        return Joint(
+            beta=one.params.to_numpy()[None],
+            names=self._model.names,
+            rdf=one.rdf or 0,
+            clusters=None,
+            covariance=np.asarray(one.cov)[None, :, None],
+            covered=np.arange(len(one.params)),
+        )
+
+    def _smooth_positions(self, terms: Any) -> list[int]:
         names = self._terms
         wanted = (
             list(terms) if isinstance(terms, Sequence) and not isinstance(terms, str) else [terms]

@@ -1,16 +1,16 @@
 """A `qss` term on its data: its nodes, and its value anywhere."""
 
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
 from pyqrsel.core.errors import InputError, RDifferenceWarning, warn
-from pyqrsel.core.types import Bools, Floats, Ints
+from pyqrsel.core.types import Floats, Ints
+from pyqrsel.quantreg.additive.form import Curve, Surface
 from pyqrsel.quantreg.additive.formula import SHAPES, Request
 from pyqrsel.r_random.stream import RRandom
 from pyqrsel.solvers.additive.curves import Bends, Jumps
-from pyqrsel.solvers.additive.hats import interpolation
 from pyqrsel.solvers.additive.triogram import Triogram
 
 
@@ -38,17 +38,12 @@ class Smooth:
         """The knots, or the vertices as rows."""
         return self.term.vertices if isinstance(self.term, Triogram) else self.term.knots
 
-    def interpolation(self, points: Floats) -> tuple[Any, Bools]:
-        """The sparse map from the nodes to `points`, and which of them the data surround.
-
-        Beyond its knots a curve goes on straight, and steps stay level.
-        """
+    @cached_property
+    def shape(self) -> Curve | Surface:
+        """The term without its rows."""
         if isinstance(self.term, Triogram):
-            return self.term.interpolation(points)
-        knots, x = self.term.knots, points.ravel()
-        held, rounding = np.clip(x, knots[0], knots[-1]), 4e-16 * np.abs(knots[[0, -1]]).max()
-        spread = interpolation(knots, held if isinstance(self.term, Jumps) else x)
-        return spread, np.abs(x - held) <= rounding
+            return Surface(self.name, self.columns, self.points, self.term.triangles)
+        return Curve(self.name, self.columns, self.points, isinstance(self.term, Jumps))
 
 
 def make_smooth(request: Request, columns: Ints, x: Floats, stream: RRandom) -> Smooth:

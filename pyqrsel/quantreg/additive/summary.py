@@ -6,19 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, fdtrc, stdtrit
+from scipy.special import chdtrc, fdtrc
 
-from pyqrsel.core.checks import as_fraction
 from pyqrsel.core.errors import InputError
 from pyqrsel.quantreg.additive.covariance import Covariance
 from pyqrsel.quantreg.additive.model import Level, Model
 from pyqrsel.quantreg.additive.significance import rank_test
-from pyqrsel.quantreg.common.tables import format_html, format_table
-from pyqrsel.quantreg.reporting.summary_result import wald_table
+from pyqrsel.quantreg.reporting.summaries import LevelSummary, Summaries, wald_table
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class RqssSummary:
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class RqssSummary(LevelSummary):
     """What `RqssFit.summary` returns at one level. It takes each λ as given.
 
     Attributes
@@ -42,59 +40,35 @@ class RqssSummary:
         The degrees of freedom of the t tests.
     """
 
-    coefficients: pd.DataFrame
     qsstab: pd.DataFrame
     cov: pd.DataFrame
-    tau: float
     fidelity: float
     edf: int
     n: int
     rdf: int
-    _heading: str
 
-    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+    def tidy(self, alpha: float | None = 0.05) -> pd.DataFrame:
         """A row a term, with broom's columns. A smooth term has only its test."""
-        names = ["estimate", "std_error", "statistic", "p_value"]
-        table = self.coefficients.set_axis(names, axis=1)
-        half = stdtrit(self.rdf, 1.0 - as_fraction(alpha, "alpha") / 2) * table.std_error
-        table = table.assign(conf_low=table.estimate - half, conf_high=table.estimate + half)
-        tests = self.qsstab[["F value", "Pr(>F)"]].set_axis(names[2:], axis=1)
+        table = super().tidy(alpha).set_index("term")
+        tests = self.qsstab[["F value", "Pr(>F)"]].set_axis(["statistic", "p_value"], axis=1)
         parts = [part for part in (table, tests.rename("qss({})".format)) if len(part)]
         table = pd.concat(parts).reindex(columns=table.columns)
         return table.assign(tau=self.tau).rename_axis("term").reset_index()
 
-    def _footer(self) -> str:
+    def _title(self) -> str:
         return f"tau = {self.tau:g}: fidelity {self.fidelity:.7g}, edf {self.edf}, {self.n} rows"
 
-    def _parts(self) -> list[tuple[str, pd.DataFrame]]:
-        parts = [("Linear terms:", self.coefficients), ("Smooth terms:", self.qsstab)]
-        return [(title, table) for title, table in parts if len(table)]
-
-    def _text(self) -> str:
-        tables = [f"{title}\n{format_table(table)}" for title, table in self._parts()]
-        return "\n\n".join([self._footer(), *tables])
-
-    def __repr__(self) -> str:
-        return f"Call: {self._heading}\n\n{self._text()}"
-
-    def _repr_html_(self) -> str:
-        top = f"{self._heading}; {self._footer()}"
-        parts = zip((top, ""), self._parts(), strict=False)
-        return "".join(format_html(above or title, table, ()) for above, (title, table) in parts)
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        parts = {"Linear terms:": self.coefficients, "Smooth terms:": self.qsstab}
+        return {title: table for title, table in parts.items() if len(table)}
 
 
-class RqssSummaries(tuple[RqssSummary, ...]):
+class RqssSummaries(Summaries[RqssSummary]):
     """The summaries at several levels, in increasing order of τ."""
 
-    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+    def tidy(self, alpha: float | None = 0.05) -> pd.DataFrame:
         """A row for each term and level; see `RqssSummary.tidy`."""
-        return pd.concat([summary.tidy(alpha) for summary in self], ignore_index=True)
-
-    def __repr__(self) -> str:
-        return "\n\n".join([f"Call: {self[0]._heading}", *(summary._text() for summary in self)])
-
-    def _repr_html_(self) -> str:
-        return "".join(summary._repr_html_() for summary in self)
+        return super().tidy(alpha)
 
 
 def residual_df(model: Model, level: Level, edf: int, like_r: bool) -> int:
@@ -130,4 +104,6 @@ def summarize(model: Model, level: Level, edf: int, like_r: bool, heading: str) 
         n=len(model.design.used_rows),
         rdf=rdf,
         _heading=heading,
+        _by="ker",
+        _nobs=len(model.weights),
     )

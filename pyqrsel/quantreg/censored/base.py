@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
 import pandas as pd
 
-from pyqrsel.core.progress import Watched
+from pyqrsel.core.errors import InputError
+from pyqrsel.core.types import Levels, TableLike
 from pyqrsel.quantreg.censored.response import CensoredDesign, Side
 from pyqrsel.quantreg.common.call import Call
-from pyqrsel.quantreg.common.tables import format_html, format_table
+from pyqrsel.quantreg.common.tables import Values
+from pyqrsel.quantreg.results.result import Result
 
 
 class CrqCall(Call):
@@ -25,13 +29,17 @@ class CrqCall(Call):
         return f"crq({self.formula!r}{rows}, method={self.method!r})"
 
 
-class CensoredFit(Watched):
+class CensoredFit(Result[Values]):
     def __init__(self, data: CensoredDesign, call: CrqCall) -> None:
         self._data, self._design, self._call = data, data.design, call
+        self._heading = str(call)
         self.method: str = call.method
         """The method, by its whole name."""
         self.ctype: Side = data.side
         """The side on which the response is censored."""
+
+    def _given_data(self) -> TableLike | None:
+        return cast("TableLike | None", self._call.data)
 
     def _counts(self) -> dict[str, int]:
         n = len(self._design.used_rows)
@@ -47,9 +55,11 @@ class CensoredFit(Watched):
         table = table.set_axis([f"tau={tau:.4g}" for tau in table.columns], axis=1)
         return table, [f"{rows} on the {self.ctype}.", *notes]
 
-    def __repr__(self) -> str:
-        table, notes = self._printed()
-        return f"Call:\n{self._call}\n\nCoefficients:\n{format_table(table)}\n\n" + "\n".join(notes)
 
-    def _repr_html_(self) -> str:
-        return format_html(str(self._call), *self._printed())
+def one_name(
+    taus: float | Levels | None, tau: float | Levels | None, default: object = None
+) -> float | Levels | None:
+    """The levels, which R calls `taus` and every other model `tau`."""
+    if tau is not None and taus is not default:
+        raise InputError("tau and taus are the same argument: give one")
+    return taus if tau is None else tau

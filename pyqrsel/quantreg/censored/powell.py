@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
+from typing import Any, Literal, TypedDict, Unpack, cast
 
 import numpy as np
 import pandas as pd
@@ -12,28 +12,28 @@ from scipy.special import stdtr, stdtrit
 from pyqrsel.core.checks import as_flag, as_fraction, one_of, whole_number
 from pyqrsel.core.errors import InputError, NonUniqueWarning, warn
 from pyqrsel.core.parallel import parallel_map
-from pyqrsel.core.types import Floats, Levels, NewData
+from pyqrsel.core.types import Floats, Levels, Rows
 from pyqrsel.design.arrays import as_vector
-from pyqrsel.quantreg.censored.base import CensoredFit, CrqCall
+from pyqrsel.quantreg.censored.base import CensoredFit, CrqCall, one_name
 from pyqrsel.quantreg.censored.response import CensoredDesign
 from pyqrsel.quantreg.censored.summary import (
     CrqSummaries,
     CrqSummary,
-    chosen_terms,
     question_missing,
     summary_table,
 )
 from pyqrsel.quantreg.common.levels import as_levels
-from pyqrsel.quantreg.common.options import BsMethod, Terms
+from pyqrsel.quantreg.common.options import BsMethod
 from pyqrsel.quantreg.common.problem import LinearProblem
-from pyqrsel.quantreg.common.tables import labelled, predictions
+from pyqrsel.quantreg.common.tables import labelled
+from pyqrsel.quantreg.prediction.coefficients import Discrete
+from pyqrsel.quantreg.prediction.predictor import Predictor, linear_predictor
+from pyqrsel.quantreg.reporting.summaries import Summaries
+from pyqrsel.quantreg.results.specification import LinearSpecification, Specification
 from pyqrsel.quantreg.uncertainty.boot_rq import bootstrap, read_plan
 from pyqrsel.quantreg.uncertainty.uneven_weights import warn_of_weights
 from pyqrsel.r_random.stream import Seed, as_stream
 from pyqrsel.solvers.censored.powell import PowellSolution, powell
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class BootstrapOptions(TypedDict, total=False):
@@ -80,18 +80,18 @@ def _starts(start: Any, data: CensoredDesign) -> list[Floats]:
     return [values, np.linalg.pinv(data.design.x[rows]) @ data.response[rows]]
 
 
-class PowellFit(CensoredFit):
+class PowellFit(CensoredFit[pd.Series | pd.DataFrame]):
     """What `crq` returns for "Powell".
 
     With a list of levels each Series is a DataFrame with a column a level, and each single value a
-    Series by level.
+    Series by level. `predict` gives quantiles of the uncensored response, x'β, as in R.
     """
 
     def __init__(
         self, data: CensoredDesign, call: CrqCall, tau: float | Floats, found: list[PowellSolution]
     ) -> None:
         super().__init__(data, call)
-        self._found, self._levels = found, np.array(tau, ndmin=1)
+        self._found, self._taus = found, np.array(tau, ndmin=1)
         betas = np.column_stack([one.coefficients for one in found])
         self._betas = betas if data.side == "left" else -betas
         self.tau: float | Floats = tau
@@ -115,20 +115,13 @@ class PowellFit(CensoredFit):
         """The response less `fitted_values`."""
         return self._by_row(self._design.y[:, None] - self._censored_fits(self._betas))
 
-    def coef(self, taus: float | Levels | None = None) -> pd.Series | pd.DataFrame:
-        """`coefficients`, or those at some of the fitted levels."""
-        if taus is None:
-            return self._shaped(self._table())
-        levels = np.unique(as_levels(taus, "taus"))
-        gaps = np.abs(levels[:, None] - self._levels)
-        if len(absent := levels[gaps.min(axis=1) > 1e-12]):
-            raise InputError(f"tau = {absent[0]:g} was not fitted: give it to crq in taus")
-        table = self._table().iloc[:, gaps.argmin(axis=1)]
-        return table if np.ndim(taus) else table.iloc[:, 0].rename(None)
-
-    def predict(self, newdata: NewData | None = None) -> pd.Series | pd.DataFrame:
-        """Quantiles of the uncensored response, x'β, as in R. A missing value gives NaN."""
-        return self._shaped(predictions(self._design, newdata, self._betas, self._levels))
+    def coef(  # type: ignore[override]
+        self, taus: float | Levels | None = None, *, tau: float | Levels | None = None
+    ) -> pd.Series | pd.DataFrame:
+        """`coefficients`, or those at some of the fitted levels: R's `taus`, or `tau`."""
+        if taus is not None and np.ndim(taus):
+            taus = np.unique(as_levels(taus, "taus"))
+        return self._predictor.coef(one_name(taus, tau))
 
     def summary(
         self,
@@ -161,11 +154,10 @@ class PowellFit(CensoredFit):
         one_of(se, "se", ("boot",))
         alpha, keep = as_fraction(alpha, "alpha"), as_flag(covariance, "covariance")
         plan = read_plan(whole_number(R, "R", 2), as_stream(seed), None, n_jobs)
-        table = self._table() if taus is None else self.coef(np.atleast_1d(as_levels(taus, "taus")))
-        design, names, found = self._design, table.index, []
+        design, names, found = self._design, pd.Index(self._design.columns), []
         rdf = len(design.used_rows) - len(names)
-        for k in self._levels.searchsorted(np.asarray(table.T.index, float)):
-            tau, values, solution = float(self._levels[k]), self._betas[:, k], self._found[k]
+        for k in self._positions(self._chosen_levels(taus, 0.0)):
+            tau, values, solution = float(self._taus[k]), self._betas[:, k], self._found[k]
             rows, draws = (
                 design.used_rows[solution.informative],
                 np.full((plan.count, len(names)), np.nan),
@@ -195,45 +187,61 @@ class PowellFit(CensoredFit):
                     B=draws,
                     bmethod=bsmethod,
                     rdf=rdf,
-                    _heading=str(self._call),
+                    _heading=self._heading,
+                    _nobs=self._nobs,
                 )
             )
         question_missing([one for one in found if one.bse.notna().all()])
         return CrqSummaries(found) if np.ndim(self.tau if taus is None else taus) else found[0]
 
-    def tidy(
+    def tidy(  # type: ignore[override]
         self,
         taus: float | Levels | None = None,
         alpha: float = 0.05,
+        *,
+        tau: float | Levels | None = None,
+        cluster: Rows | None = None,
         **options: Unpack[BootstrapOptions],
     ) -> pd.DataFrame:
-        """A row for each term and level, with its test and interval; `options` go to `summary`."""
-        return self.summary(taus, alpha, **options).tidy()
+        """A row for each term and level, with its test and interval.
 
-    def glance(self) -> pd.DataFrame:
-        """A row for each level: tau, method, nobs, events, censored, rho, is_global, identified."""
-        by_level = {
-            name: np.ravel(getattr(self, name)) for name in ("rho", "is_global", "identified")
-        }
-        return pd.DataFrame(
-            {"tau": self._levels, "method": self.method, **self._counts(), **by_level}
-        )
+        `options` go to `summary`. With a `cluster`, the errors are from the bootstrap of `bands`.
+        """
+        return self._tables(one_name(taus, tau), alpha, {"cluster": cluster, **options}).tidy(alpha)
 
-    def plot(self, parm: Terms | None = None) -> Figure:
-        """Each coefficient against τ. `parm` has names, or positions from 0."""
-        from pyqrsel.plots.bands import plot_bands
+    def _measures(self) -> dict[str, Any]:
+        own = {name: np.ravel(getattr(self, name)) for name in ("rho", "is_global", "identified")}
+        return {"method": self.method, **self._counts(), **own}
 
-        table = self._table()
-        figure: Figure = plot_bands(table.iloc[chosen_terms(parm, table)], None, None)
-        return figure
+    def _make_predictor(self) -> Predictor:
+        values, single = Discrete(self._taus, self._betas), np.ndim(self.tau) == 0
+        return linear_predictor(self._design, self._heading, values, single)
+
+    def _summaries(self, taus: Floats, alpha: float | None, options: dict[str, Any]) -> Summaries:
+        if options.get("cluster") is not None:
+            return super()._summaries(taus, alpha, options)
+        options.pop("cluster", None)
+        return cast(Summaries, self.summary(taus, alpha or 0.05, **options))
+
+    def _specification(self, taus: Floats) -> Specification:
+        """As in `summary`, a linear fit to the rows whose fit is clear of the limit."""
+        rows, positions, problems = self._design.used_rows, self._positions(taus), []
+        x, y, weights = self._design.x[rows], self._data.response[rows], self._data.weights[rows]
+        for k in positions:
+            if not (solution := self._found[k]).identified:
+                raise InputError(self._unidentified())
+            clear = np.zeros(len(rows))
+            clear[solution.informative] = 1.0
+            problems.append(LinearProblem(x, y, weights * clear, names=self._design.columns))
+        return LinearSpecification(problems, taus, self._betas[:, positions])
 
     def _table(self) -> pd.DataFrame:
-        table: pd.DataFrame = labelled(self._betas, self._design.columns, self._levels)
+        table: pd.DataFrame = labelled(self._betas, self._design.columns, self._taus)
         return table
 
     def _losses(self, betas: Floats) -> Floats:
         errors = self._design.y[:, None] - self._censored_fits(betas)
-        return np.asarray(self._data.weights @ (errors * (self._levels - (errors < 0.0))))
+        return np.asarray(self._data.weights @ (errors * (self._taus - (errors < 0.0))))
 
     def _censored_fits(self, betas: Floats) -> Floats:
         design, limits = self._design, np.asarray(self._data.limits)[:, None]
@@ -247,13 +255,13 @@ class PowellFit(CensoredFit):
 
     def _by_row(self, values: Floats) -> pd.Series | pd.DataFrame:
         restored = self._design.restore(values)
-        return self._shaped(labelled(restored.to_numpy(), restored.index, self._levels))
+        return self._shaped(labelled(restored.to_numpy(), restored.index, self._taus))
 
     def _by_level(self, values: list[Any]) -> Any:
         return pd.Series(values, self._table().columns) if np.ndim(self.tau) else values[0]
 
     def _unidentified(self) -> str:
-        levels = self._levels[[not one.identified for one in self._found]]
+        levels = self._taus[[not one.identified for one in self._found]]
         shown = ", ".join(f"{tau:g}" for tau in levels)
         return shown and (
             f"The coefficients are not identified at tau = {shown}: too many fitted quantiles are "

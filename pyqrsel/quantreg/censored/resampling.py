@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import partial
 from typing import TypedDict
 
@@ -11,7 +12,7 @@ from scipy.special import ndtr
 
 from pyqrsel.core.checks import whole_number
 from pyqrsel.core.errors import warn
-from pyqrsel.core.types import Floats
+from pyqrsel.core.types import Floats, Ints
 from pyqrsel.inference.resampling.censored import BMethod, quartile_interval, scheme
 from pyqrsel.quantreg.censored.processes import Estimator, right_censored
 from pyqrsel.quantreg.censored.response import CensoredDesign
@@ -22,13 +23,14 @@ from pyqrsel.quantreg.censored.summary import (
     summary_table,
 )
 from pyqrsel.quantreg.common.problem import LinearProblem
+from pyqrsel.quantreg.results.specification import question_clusters
 from pyqrsel.quantreg.uncertainty.boot_rq import read_plan
 from pyqrsel.quantreg.uncertainty.uneven_weights import TRIM, warn_of_weights
 from pyqrsel.r_random.stream import Seed, as_stream
 from pyqrsel.solvers.censored.process import Sample
 from pyqrsel.solvers.simplex.collinearity import AliasedColumns
 
-__all__ = ["BMethod", "ResamplingOptions", "resampled_summaries"]
+__all__ = ["BMethod", "ProcessSpecification", "ResamplingOptions", "resampled_summaries"]
 
 
 class ResamplingOptions(TypedDict, total=False):
@@ -73,6 +75,7 @@ def resampled_summaries(
                 B=replicates,
                 bmethod=options["bmethod"],
                 _heading=heading,
+                _nobs=len(sample.y),
             )
         )
     _caution(fitted := [summary for summary in found if summary.params.notna().all()], sample)
@@ -80,6 +83,21 @@ def resampled_summaries(
     for summary in fitted:
         warn_of_weights(problem, summary.params.to_numpy(), summary.tau, "censored", TRIM)
     return CrqSummaries(found)
+
+
+@dataclass(frozen=True, eq=False)
+class ProcessSpecification:
+    estimator: Estimator
+    sample: Sample
+    taus: Floats
+    names: tuple[str, ...]
+
+    def refits(self, factors: Floats) -> Floats:
+        fits = _refits(self.estimator, self.sample, self.taus, factors)
+        return fits.reshape(len(factors), -1, len(self.taus)).transpose(0, 2, 1)
+
+    def caution(self, clusters: Ints | None) -> None:
+        question_clusters(self.sample.x, self.sample.weights, clusters, self.names)
 
 
 def _refits(estimator: Estimator, sample: Sample, taus: Floats, factors: Floats) -> Floats:

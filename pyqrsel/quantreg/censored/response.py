@@ -66,7 +66,7 @@ def read_censored(
         spelled = str(parse_formula(f"{both} ~ 1")[0])
         raise InputError(str(error).replace(spelled, str(call))) from None
     rows = slice(None) if design.origin is None else design.origin.positions
-    design = replace(design, y=times[rows].copy(), response=str(time))
+    design = replace(design, y=times[rows].copy(), response=str(time), response_coder=None)
     if call.function == "Surv":
         found = CensoredDesign(design, _events(values, other)[rows], side, None)
     else:

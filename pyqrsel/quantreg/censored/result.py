@@ -2,33 +2,40 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
+from dataclasses import replace
+from functools import cached_property
+from numbers import Real
+from typing import Any, Literal, Unpack, cast, overload
 
 import numpy as np
 import pandas as pd
 
 from pyqrsel.core.checks import as_flag, as_fraction, one_of
-from pyqrsel.core.errors import InputError, warn
-from pyqrsel.core.types import Floats, Levels, NewData
-from pyqrsel.quantreg.censored.base import CensoredFit, CrqCall
-from pyqrsel.quantreg.censored.processes import Estimator
-from pyqrsel.quantreg.censored.resampling import BMethod, ResamplingOptions, resampled_summaries
+from pyqrsel.core.errors import InputError
+from pyqrsel.core.types import Floats, Levels, NewData, Rows
+from pyqrsel.quantreg.censored.base import CensoredFit, CrqCall, one_name
+from pyqrsel.quantreg.censored.processes import Estimator, right_censored
+from pyqrsel.quantreg.censored.resampling import (
+    BMethod,
+    ProcessSpecification,
+    ResamplingOptions,
+    resampled_summaries,
+)
 from pyqrsel.quantreg.censored.response import CensoredDesign
-from pyqrsel.quantreg.censored.summary import CrqSummaries, chosen_terms
+from pyqrsel.quantreg.censored.summary import CrqSummaries
 from pyqrsel.quantreg.common.levels import as_levels
-from pyqrsel.quantreg.common.options import FunctionType, Terms
-from pyqrsel.quantreg.common.tables import labelled, predictions
+from pyqrsel.quantreg.common.options import FunctionType
+from pyqrsel.quantreg.common.tables import labelled
+from pyqrsel.quantreg.prediction.coefficients import QUINTILES, Interpolated
+from pyqrsel.quantreg.prediction.predictor import Predictor, linear_predictor
 from pyqrsel.quantreg.reporting.step_functions import Densities, Steps, from_levels, from_pieces
+from pyqrsel.quantreg.reporting.summaries import Summaries
+from pyqrsel.quantreg.results.specification import Specification
 from pyqrsel.r_random.stream import Seed
 from pyqrsel.solvers.censored.process import Process
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
-_QUINTILES = (0.2, 0.4, 0.6, 0.8)
-
-
-class CrqFit(CensoredFit):
+class CrqFit(CensoredFit[pd.DataFrame]):
     """What `crq` returns for "Portnoy" and "PengHuang": coefficients as functions of the level."""
 
     def __init__(
@@ -80,25 +87,49 @@ class CrqFit(CensoredFit):
         """The fitted quantiles of the uncensored response, rows by the levels of `sol`."""
         return self.predict()
 
-    @overload
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """Terms by the levels of `sol`. `coef` reads them at any others."""
+        return cast(
+            pd.DataFrame, labelled(self._process.coefficients.T, self._design.columns, self.tau)
+        )
+
+    @overload  # type: ignore[override]
     def coef(self, taus: float, *, interpolate: bool = True) -> pd.Series: ...
     @overload
-    def coef(self, taus: Levels = _QUINTILES, *, interpolate: bool = True) -> pd.DataFrame: ...
+    def coef(self, *, tau: float, interpolate: bool = True) -> pd.Series: ...
+    @overload
     def coef(
-        self, taus: float | Levels = _QUINTILES, *, interpolate: bool = True
+        self, taus: Levels = QUINTILES, *, tau: Levels | None = None, interpolate: bool = True
+    ) -> pd.DataFrame: ...
+    def coef(
+        self,
+        taus: float | Levels = QUINTILES,
+        *,
+        tau: float | Levels | None = None,
+        interpolate: bool = True,
     ) -> pd.Series | pd.DataFrame:
         """The coefficients, terms by sorted levels. Outside `tau_range` they are NaN, and it warns.
 
         Parameters
         ----------
+        taus, tau
+            The levels, under R's name or that of the other models.
         interpolate
             Linearly between the columns of `sol`, as R does. False reads them as steps, which for
             `grid="pivot"` is the exact estimate.
         """
-        levels, values = self._at(taus, as_flag(interpolate, "interpolate"))
+        given = one_name(taus, tau, QUINTILES)
+        levels = np.unique(as_levels(QUINTILES if given is None else given, "taus"))
+        self._curves.covers(levels)
+        values = self._estimator.read(self._process, levels, as_flag(interpolate, "interpolate"))
         found: pd.DataFrame = labelled(values, self._design.columns, levels)
-        return found if np.ndim(taus) else found.iloc[:, 0].rename(None)
+        return found.iloc[:, 0].rename(None) if isinstance(given, Real) else found
 
+    @overload  # type: ignore[override]
+    def predict(
+        self, newdata: NewData | None = None, *, tau: float, rearrange: bool = False
+    ) -> pd.Series: ...
     @overload
     def predict(
         self,
@@ -106,6 +137,7 @@ class CrqFit(CensoredFit):
         type: Literal["Qhat"] | None = None,
         *,
         taus: float | Levels | None = None,
+        tau: Levels | None = None,
         stepfun: Literal[False] = False,
         rearrange: bool = False,
     ) -> pd.DataFrame: ...
@@ -124,17 +156,18 @@ class CrqFit(CensoredFit):
         type: FunctionType | None = None,
         *,
         taus: float | Levels | None = None,
+        tau: float | Levels | None = None,
         stepfun: bool = False,
         rearrange: bool = False,
-    ) -> pd.DataFrame | Steps | Densities:
+    ) -> pd.Series | pd.DataFrame | Steps | Densities:
         """Quantiles of the uncensored response, rows by levels. A missing value gives NaN.
 
         Parameters
         ----------
         type
             With `stepfun`: "Qhat" for the quantile function, "Fhat" for the distribution function.
-        taus
-            Levels as in `coef`; by default those of `sol`.
+        taus, tau
+            Levels as in `coef`; by default those of `sol`. One number as `tau` gives a Series.
         stepfun
             Return a `StepFunction` for each row. It is flat beyond `tau_range`, where it says
             nothing.
@@ -142,21 +175,13 @@ class CrqFit(CensoredFit):
             Sort each row, so that the quantiles do not cross.
         """
         kind = one_of("Qhat" if type is None else type, "type", ("Qhat", "Fhat"))
-        if (kind == "Fhat" and not stepfun) or (stepfun and taus is not None):
+        given = one_name(taus, tau)
+        if (kind == "Fhat" and not stepfun) or (stepfun and given is not None):
             raise InputError("type='Fhat' needs stepfun=True, and stepfun takes no taus")
-        process = self._process
-        levels, values = (self.tau, process.coefficients.T) if taus is None else self._at(taus)
-        known = ~np.isnan(values[0])
-
-        def in_order(fits: Floats) -> Floats:
-            fits[:, known] = np.sort(fits[:, known], axis=1)
-            return fits
-
-        fits: pd.DataFrame = predictions(
-            self._design, newdata, values, levels, in_order if rearrange else False
-        )
         if not stepfun:
-            return fits
+            given = given if taus is None else np.unique(as_levels(taus, "taus"))
+            return self._quantiles(newdata, given, rearrange)
+        fits, levels = cast(pd.DataFrame, self._quantiles(newdata, None, rearrange)), self.tau
         if len(levels) < 2 or (kind == "Qhat" and self.ctype == "right"):
             return from_levels(fits, levels, kind)
         return from_pieces(
@@ -165,7 +190,7 @@ class CrqFit(CensoredFit):
 
     def summary(
         self,
-        taus: float | Levels = _QUINTILES,
+        taus: float | Levels = QUINTILES,
         alpha: float = 0.05,
         se: Literal["boot"] = "boot",
         covariance: bool = True,
@@ -208,39 +233,50 @@ class CrqFit(CensoredFit):
             keep, str(self._call), options,
         )  # fmt: skip
 
-    def tidy(
+    def tidy(  # type: ignore[override]
         self,
-        taus: float | Levels = _QUINTILES,
+        taus: float | Levels = QUINTILES,
         alpha: float = 0.05,
+        *,
+        tau: float | Levels | None = None,
+        cluster: Rows | None = None,
         **options: Unpack[ResamplingOptions],
     ) -> pd.DataFrame:
-        """A row for each term and level, with its test and interval; `options` go to `summary`."""
-        return self.summary(taus, alpha, **options).tidy()
+        """A row for each term and level, with its test and interval.
+
+        `options` go to `summary`. With a `cluster`, the errors are from the bootstrap of `bands`.
+        """
+        given = {"cluster": cluster, **options}
+        return self._tables(one_name(taus, tau, QUINTILES), alpha, given).tidy(alpha)
 
     def glance(self) -> pd.DataFrame:
         """One row: method, nobs, events, censored, and `tau_range` as tau_min and tau_max."""
         ends = dict(zip(("tau_min", "tau_max"), self.tau_range, strict=True))
         return pd.DataFrame([{"method": self.method, **self._counts(), **ends}])
 
-    def plot(self, parm: Terms | None = None) -> Figure:
-        """Each coefficient against τ, with the levels that have no estimate shaded.
+    @cached_property
+    def _curves(self) -> Interpolated:
+        values, span = self._process.coefficients.T, np.array(self.tau_range)
+        return Interpolated(self.tau, values.copy(), span, self._reach())
 
-        `parm` has names, or positions from 0. `summary(taus).plot()` adds bands.
-        """
-        from pyqrsel.plots.censored import plot_process
+    def _make_predictor(self) -> Predictor:
+        return linear_predictor(self._design, self._heading, self._curves, False)
 
-        table = pd.DataFrame(self._process.coefficients.T, self._design.columns, self.tau)
-        return plot_process(table.iloc[chosen_terms(parm, table)], self.tau_range)
+    def _chosen_levels(self, tau: float | Levels | None, step: float) -> Floats:
+        """Tables are at R's levels, as far as those have an estimate."""
+        if tau is None and step >= 0.1:
+            return self._shown()[0].columns.to_numpy(np.float64)
+        return super()._chosen_levels(tau, step)
 
-    def _at(self, taus: Any, interpolate: bool = True) -> tuple[Floats, Floats]:
-        levels = np.unique(as_levels(taus, "taus"))
-        values = self._estimator.read(self._process, levels, interpolate)
-        if len(beyond := levels[np.isnan(values[0])]):
-            shown = ", ".join(f"{tau:.4g}" for tau in beyond[:6]) + ", …" * (len(beyond) > 6)
-            warn(
-                f"there is no estimate at tau = {shown}, so it is NaN. {self._reach()}", UserWarning
-            )
-        return levels, values
+    def _summaries(self, taus: Floats, alpha: float | None, options: dict[str, Any]) -> Summaries:
+        if options.get("cluster") is not None:
+            return super()._summaries(taus, alpha, options)
+        options.pop("cluster", None)
+        return self.summary(taus, alpha or 0.05, **options)
+
+    def _specification(self, taus: Floats) -> Specification:
+        estimator, names = replace(self._estimator, grid=None), self._design.columns
+        return ProcessSpecification(estimator, right_censored(self._data), taus, names)
 
     def _reach(self) -> str:
         low, high = self.tau_range
@@ -252,8 +288,8 @@ class CrqFit(CensoredFit):
 
     def _shown(self) -> tuple[pd.DataFrame, list[str]]:
         low, high = self.tau_range
-        levels = np.array([tau for tau in _QUINTILES if low <= tau <= high])
+        levels = np.array([tau for tau in QUINTILES if low <= tau <= high])
         if len(levels) < 2:
-            levels = np.unique(low + (high - low) * np.array(_QUINTILES))
+            levels = np.unique(low + (high - low) * np.array(QUINTILES))
         values = self._estimator.read(self._process, levels)
         return pd.DataFrame(values, self._design.columns, levels), [self._reach()]

@@ -11,25 +11,15 @@ import pandas as pd
 
 from pyqrsel.core.errors import warn
 from pyqrsel.core.types import Floats
-from pyqrsel.quantreg.common.level_labels import by_level
 from pyqrsel.quantreg.common.options import Terms
-from pyqrsel.quantreg.common.tables import format_html, format_table
-from pyqrsel.quantreg.reporting.figures import term_positions
+from pyqrsel.quantreg.reporting.summaries import LevelSummary, Summaries
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 #: With more than this share of the resamples lacking an estimate, the rest are a selected few.
 _MOST_MISSING = 0.1
-#: R's columns, with broom's names for them.
-_COLUMNS = {
-    "Value": "estimate",
-    "Lower Bd": "conf_low",
-    "Upper Bd": "conf_high",
-    "Std Error": "std_error",
-    "T Value": "statistic",
-    "Pr(>|t|)": "p_value",
-}
+_COLUMNS = ["Value", "Lower Bd", "Upper Bd", "Std Error", "T Value", "Pr(>|t|)"]
 
 
 def summary_table(
@@ -38,11 +28,7 @@ def summary_table(
     with np.errstate(divide="ignore", invalid="ignore"):
         t = values / errors
     cells = np.column_stack([values, ends, errors, t, 2.0 * cdf(-np.abs(t))])
-    return pd.DataFrame(cells, names, list(_COLUMNS))
-
-
-def chosen_terms(parm: Terms | None, table: pd.DataFrame) -> list[int]:
-    return term_positions(parm, list(table.index))
+    return pd.DataFrame(cells, names, _COLUMNS)
 
 
 def question_missing(summaries: list[CrqSummary]) -> None:
@@ -55,8 +41,8 @@ def question_missing(summaries: list[CrqSummary]) -> None:
         )
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class CrqSummary:
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class CrqSummary(LevelSummary):
     """Inference for a censored fit at one level.
 
     Attributes
@@ -78,14 +64,14 @@ class CrqSummary:
         For "Powell", the degrees of freedom of the t tests. The other tests are normal.
     """
 
-    coefficients: pd.DataFrame
-    tau: float
+    _TESTS = ("Std Error", "T Value", "Pr(>|t|)")
+
     alpha: float
-    cov: pd.DataFrame | None
     B: Floats
     bmethod: str
-    rdf: int | None = None
-    _heading: str
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_ends", self.coefficients[["Lower Bd", "Upper Bd"]].to_numpy())
 
     @property
     def NAs(self) -> int:
@@ -93,32 +79,8 @@ class CrqSummary:
         return int(np.isnan(self.B).any(axis=1).sum())
 
     @property
-    def params(self) -> pd.Series:
-        """The estimates, by term."""
-        return self.coefficients["Value"].rename(None)
-
-    @property
-    def bse(self) -> pd.Series:
-        """The standard errors."""
-        return self.coefficients["Std Error"].rename(None)
-
-    @property
-    def pvalues(self) -> pd.Series:
-        """The two-sided p-values."""
-        return self.coefficients["Pr(>|t|)"].rename(None)
-
-    def conf_int(self) -> pd.DataFrame:
-        """The columns lower and upper."""
-        return self.coefficients[["Lower Bd", "Upper Bd"]].set_axis(["lower", "upper"], axis=1)
-
-    def tidy(self) -> pd.DataFrame:
-        """A row a term, with the columns of R's broom."""
-        table = self.coefficients.rename(columns=_COLUMNS).iloc[:, [0, 3, 4, 5, 1, 2]]
-        return table.assign(tau=self.tau).rename_axis("term").reset_index()
-
-    def plot(self, parm: Terms | None = None) -> Figure:
-        """A panel for each coefficient, with its interval."""
-        return CrqSummaries([self]).plot(parm)
+    def _method(self) -> str:
+        return f"{self.bmethod} resamples"
 
     def _title(self) -> str:
         missing = f", {self.NAs} without an estimate" if self.NAs else ""
@@ -127,76 +89,25 @@ class CrqSummary:
             f"{self.bmethod!r} resamples{missing})"
         )
 
-    def _text(self) -> str:
-        return f"{self._title()}\n\nCoefficients:\n{format_table(self.coefficients)}"
 
-    def __repr__(self) -> str:
-        return repr(CrqSummaries([self]))
-
-    def _repr_html_(self) -> str:
-        return format_html(self._heading, self.coefficients, [self._title()])
-
-
-class CrqSummaries(tuple[CrqSummary, ...]):
+class CrqSummaries(Summaries[CrqSummary]):
     """A `CrqSummary` for each level, in increasing order of τ."""
-
-    @property
-    def tau(self) -> Floats:
-        """The levels."""
-        return np.array([one.tau for one in self])
-
-    @property
-    def coefficients(self) -> pd.DataFrame:
-        """The tables side by side: `coefficients[0.4]` is the one at that level."""
-        return self._gathered(lambda one: one.coefficients)
-
-    @property
-    def params(self) -> pd.DataFrame:
-        """The estimates, terms by levels."""
-        return self._gathered(lambda one: one.params)
-
-    @property
-    def bse(self) -> pd.DataFrame:
-        """The standard errors, terms by levels."""
-        return self._gathered(lambda one: one.bse)
-
-    @property
-    def pvalues(self) -> pd.DataFrame:
-        """The two-sided p-values, terms by levels."""
-        return self._gathered(lambda one: one.pvalues)
 
     @property
     def draws(self) -> Floats:
         """The refits, terms by levels by resamples: the `A` of R's `boot.crq`."""
         return np.stack([one.B.T for one in self], axis=1)
 
-    def conf_int(self) -> pd.DataFrame:
-        """The columns lower and upper under each level."""
-        return self._gathered(CrqSummary.conf_int)
-
-    def tidy(self) -> pd.DataFrame:
-        """A row for each term and level."""
-        return pd.concat(map(CrqSummary.tidy, self), ignore_index=True)
-
     def plot(
-        self, parm: Terms | None = None, *, nrow: int | None = None, ncol: int | None = None
+        self,
+        parm: Terms | None = None,
+        level: float | None = None,
+        *,
+        nrow: int | None = None,
+        ncol: int | None = None,
     ) -> Figure:
         """Each coefficient against τ in its pointwise band, as a matplotlib figure.
 
         `parm` has names, or positions from 0. R's `nrow` and `ncol` have no effect.
         """
-        from pyqrsel.plots.bands import plot_bands
-
-        shown = chosen_terms(parm, self.params)
-        bands = np.stack([one.conf_int() for one in self], axis=1)
-        figure: Figure = plot_bands(self.params.iloc[shown], bands[shown], None)
-        return figure
-
-    def _gathered(self, part: Callable[[CrqSummary], Any]) -> pd.DataFrame:
-        return by_level(list(map(part, self)), self.tau)
-
-    def __repr__(self) -> str:
-        return f"Call: {self[0]._heading}\n\n" + "\n\n".join(map(CrqSummary._text, self))
-
-    def _repr_html_(self) -> str:
-        return "".join(map(CrqSummary._repr_html_, self))
+        return super().plot(parm, level)

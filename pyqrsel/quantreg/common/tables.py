@@ -2,10 +2,9 @@
 
 import html
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from pyqrsel.core.types import Floats, TypeVar
@@ -28,26 +27,6 @@ def labelled(values: Floats, index: Any, tau: float | Floats) -> Any:
     if values.ndim == 1:
         return pd.Series(values, index=index, copy=True)
     return pd.DataFrame(values, index=index, columns=level_index(tau), copy=True)
-
-
-def predictions(
-    design: Design,
-    newdata: Any,
-    coefficients: Floats,
-    tau: float | Floats,
-    rearrange: bool | Callable[[Floats], Floats] = False,
-) -> Any:
-    """x·β plus any offset, for new rows or the design's own; β is (p,) or (p, levels).
-
-    `rearrange` is whether to sort each row, or a function to apply to the fits in its place.
-    """
-    x, offset, index = rows_of(design, newdata)
-    values = x @ coefficients
-    if callable(rearrange):
-        values = rearrange(values)
-    elif rearrange and values.ndim == 2:
-        values = np.sort(values, axis=1)
-    return labelled(*placed(design, values, offset, index), tau)
 
 
 def rows_of(design: Design, newdata: Any) -> tuple[Floats, Floats | None, pd.Index | None]:

@@ -1,9 +1,8 @@
 """`compare_table`: models or levels side by side, for a paper."""
 
-import html
-import re
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, Unpack
 
@@ -12,139 +11,24 @@ import pandas as pd
 
 from pyqrsel.core.checks import listing
 from pyqrsel.core.errors import InputError
-from pyqrsel.quantreg.common.options import (
-    Se,
-)
-from pyqrsel.quantreg.common.tables import on_the_point
-from pyqrsel.quantreg.linear.result import RqFit
-from pyqrsel.quantreg.reporting.likelihood import pseudo_r2
+from pyqrsel.core.types import Levels
+from pyqrsel.design.text import format_name
+from pyqrsel.quantreg.common.options import Se
+from pyqrsel.quantreg.comparing.rendering import LEVEL, ModelTable
 from pyqrsel.quantreg.reporting.options import TableOptions
-from pyqrsel.quantreg.reporting.summary_result import RqSummaries, RqSummary
+from pyqrsel.quantreg.reporting.summaries import LevelSummary, Summaries
+from pyqrsel.quantreg.results.result import Result
 from pyqrsel.r_random.stream import Seed, as_stream
 
 _STARS = ((0.01, "***"), (0.05, "**"), (0.1, "*"))
-_LATEX = {c: rf"\{c}" for c in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "^": r"\textasciicircum{}",
-    "~": r"\textasciitilde{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "`": r"\textasciigrave{}",
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-    "τ": r"$\tau$",
-}
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class ModelTable:
-    """What `compare_table` returns. Printing it gives `to_text()`.
-
-    Attributes
-    ----------
-    table
-        The cells as text, with a column for each model and level.
-    notes
-        The lines below the table.
-    """
-
-    table: pd.DataFrame
-    notes: tuple[str, ...]
-    _terms: int  # rows above the lower rule
-
-    def to_text(self) -> str:
-        """Plain text, aligned on the decimal points."""
-        header, *body = self._padded(self._rows(), aligned=True)
-        lines = ["  ".join(row).rstrip() for row in (header, *body)]
-        rule, split = "-" * len("  ".join(header)), 1 + self._terms
-        return "\n".join([lines[0], rule, *lines[1:split], rule, *lines[split:], rule, *self.notes])
-
-    def to_markdown(self) -> str:
-        """A Markdown table, with the notes below it."""
-
-        def escaped(text: str) -> str:
-            return re.sub(r"([\\`*_|\[\]<>$&])", r"\\\1", text)
-
-        header, *body = self._padded([list(map(escaped, row)) for row in self._rows()])
-        rule = [":" + "-" * (len(header[0]) - 1), *("-" * (len(c) - 1) + ":" for c in header[1:])]
-        lines = [f"| {' | '.join(row)} |" for row in (header, rule, *body)]
-        return "\n".join([*lines, "", escaped(" ".join(self.notes))])
-
-    def to_latex(self) -> str:
-        """A `tabular`, with the rules of the package booktabs."""
-
-        def escaped(text: str) -> str:
-            return "".join(_LATEX.get(character, character) for character in text)
-
-        def cell(text: str) -> str:
-            return (
-                "$" + re.sub(r"(\*+)$", r"^{\1}", text).replace("inf", r"\infty") + "$"
-                if text
-                else ""
-            )
-
-        header, *body = self._rows()
-        rows = [list(map(escaped, header)), *([escaped(r[0]), *map(cell, r[1:])] for r in body)]
-        top, *lines = (" & ".join(row) + r" \\" for row in rows)
-        width = len(header)
-        notes = [
-            rf"\multicolumn{{{width}}}{{l}}{{\footnotesize {escaped(n)}}} \\" for n in self.notes
-        ]
-        return "\n".join(
-            [
-                rf"\begin{{tabular}}{{l{'c' * (width - 1)}}}",
-                *(r"\toprule", top, r"\midrule", *lines[: self._terms]),
-                *(r"\midrule", *lines[self._terms :], r"\bottomrule", *notes),
-                r"\end{tabular}",
-            ]
-        )
-
-    def to_html(self) -> str:
-        """An HTML `table`, as notebooks show it."""
-        header, *body = ([html.escape(cell) for cell in row] for row in self._rows())
-        centred = ' style="text-align: center"'
-
-        def line(row: list[str], tag: str = "td") -> str:
-            cells = "".join(f"<{tag}{centred}>{cell}</{tag}>" for cell in row[1:])
-            return f'<tr><th style="text-align: left">{row[0]}</th>{cells}</tr>'
-
-        terms, rest = (
-            "".join(map(line, part)) for part in (body[: self._terms], body[self._terms :])
-        )
-        notes = "<br>".join(map(html.escape, self.notes))
-        return (
-            f'<table class="tex2jax_ignore mathjax_ignore"><thead>{line(header, "th")}</thead>'
-            f'<tbody>{terms}</tbody><tbody style="border-top: 1px solid">{rest}</tbody>'
-            f'<tfoot><tr><td colspan="{len(header)}" style="text-align: left">{notes}</td></tr>'
-            "</tfoot></table>"
-        )
-
-    def __repr__(self) -> str:
-        return self.to_text()
-
-    def _repr_html_(self) -> str:
-        return self.to_html()
-
-    def _rows(self) -> list[list[str]]:
-        return [["", *self.table.columns], *map(list, self.table.itertuples())]
-
-    @staticmethod
-    def _padded(rows: list[list[str]], aligned: bool = False) -> list[list[str]]:
-        columns = [list(column) for column in zip(*rows, strict=True)]
-        for k, column in enumerate(columns):
-            if k and aligned:
-                column[1:] = on_the_point(column[1:], left=True)
-            width = max(3, *map(len, column))
-            column[:] = [cell.center(width) if k else cell.ljust(width) for cell in column]
-        return [list(row) for row in zip(*columns, strict=True)]
 
 
 def compare_table(
-    *results: RqFit | RqSummary | RqSummaries,
+    *results: Result | LevelSummary | Summaries,
     names: Sequence[str] | None = None,
     terms: Sequence[str] | None = None,
+    labels: Mapping[str, str] | None = None,
+    tau: float | Levels | None = None,
     digits: int = 3,
     stars: bool = True,
     se: Se | None = None,
@@ -156,21 +40,25 @@ def compare_table(
     Parameters
     ----------
     *results
-        Fits from `rq`, or their summaries. A summary keeps its own method of inference.
+        Any fitted models, with the errors of their `tidy`, or summaries, with their own.
     names
         A heading for each of `results`. By default they are numbered.
     terms
         The coefficients to show, in this order; by default all.
+    labels
+        What to call coefficients in the table, as in `{"educ": "Schooling"}`.
+    tau
+        The levels of each model; by default those of its `tidy`.
     digits
         Decimals. A number that would show fewer than two figures gets more.
     stars
         Mark p-values below 0.1, 0.05 and 0.01.
     se
-        For the `summary` of each fit: by default "nid", or "cluster" if a `cluster` is given.
+        For fits of `rq` and paths: by default "nid", or "cluster" if a `cluster` is given.
     seed
         As in `summary`. One stream runs through the fits.
     **options
-        For the `summary` of each fit.
+        For the `tidy` of each model that takes them.
     """
     if isinstance(digits, bool) or not isinstance(digits, Integral) or not 0 <= digits <= 15:
         raise InputError(f"digits must be a whole number from 0 to 15, not {digits!r}")
@@ -178,43 +66,56 @@ def compare_table(
         raise InputError("compare_table needs at least one fit or summary")
     if names is not None and (isinstance(names, str) or len(names) != len(results)):
         raise InputError(f"names must be a list with one entry for each of the {len(results)} fits")
-    if (se is not None or options) and not any(isinstance(result, RqFit) for result in results):
-        raise InputError("se and its options apply to fits, but only summaries were given")
-    stream = as_stream(seed)
-    groups = [_summaries(result, k, se, stream, options) for k, result in enumerate(results, 1)]
+    given: dict[str, Any] = {**options} if se is None else {"se": se, **options}
+    groups = _summaries(results, tau, given, seed)
     summaries = [summary for group in groups for summary in group]
-    shown = _shown(summaries, terms)
+    known = list(dict.fromkeys(name for one in summaries for name in one.coefficients.index))
+    shown = known if terms is None else _named(terms, known, "terms")
+    renamed = dict(
+        zip(_named(list(labels or ()), known, "labels"), (labels or {}).values(), strict=True)
+    )
     cells = np.array([list(_cells(summary, shown, digits, stars)) for summary in summaries], object)
-    labels = [label for term in shown for label in (term, "")] + ["τ", "Observations", "Pseudo R1"]
-    if any(summary.clusters for summary in summaries):
-        cells = np.column_stack([cells, [str(summary.clusters or "") for summary in summaries]])
-        labels.append("Clusters")
-    table = pd.DataFrame(cells.T, labels, _headings(groups, names))
-    return ModelTable(table, _notes(summaries, stars), 2 * len(shown))
+    rows = [label for term in shown for label in (str(renamed.get(term, term)), "")]
+    footer = _footer(summaries)
+    table = pd.DataFrame(
+        np.vstack([cells.T, *footer.values()]), [*rows, *footer], _headings(groups, names)
+    )
+    return ModelTable(table, _notes(summaries, stars), len(rows))
 
 
 def _summaries(
-    result: Any, number: int, se: Se | None, stream: Seed, options: Mapping[str, Any]
-) -> list[RqSummary]:
-    if isinstance(result, RqFit):
-        result = result.summary(result._usual_se(se, options), seed=stream, **options)
-    if not isinstance(result, RqSummary | RqSummaries):
-        raise InputError(
-            f"compare_table takes results of rq at given levels, or their summaries, but argument "
-            f"{number} is a {type(result).__name__}"
-        )
-    return [result] if isinstance(result, RqSummary) else list(result)
+    results: Sequence[object], tau: float | Levels | None, options: dict[str, Any], seed: Seed
+) -> list[Sequence[LevelSummary]]:
+    models, stream = [one for one in results if isinstance(one, Result)], as_stream(seed)
+    if (options or tau is not None) and not models:
+        raise InputError("se, tau and the options apply to fits, but only summaries were given")
+    # An option that no model takes goes to all, so that they say what they do take.
+    taken = {name for one in models if one._refusal() is None for name in one._OPTIONS}
+    groups: list[Sequence[LevelSummary]] = []
+    for number, result in enumerate(results, 1):
+        if isinstance(result, Result):
+            takes = () if result._refusal() else result._OPTIONS
+            own = {name: v for name, v in options.items() if name in takes or name not in taken}
+            groups.append(result._tables(tau, None, own | {"seed": stream}))
+        elif isinstance(result, LevelSummary | Summaries):
+            groups.append([result] if isinstance(result, LevelSummary) else result)
+        else:
+            raise InputError(
+                f"compare_table takes fitted models or their summaries, but argument {number} is "
+                f"a {type(result).__name__}"
+            )
+    return groups
 
 
-def _shown(summaries: list[RqSummary], terms: Sequence[str] | None) -> list[str]:
-    known = list(dict.fromkeys(name for one in summaries for name in one.coefficients.index))
-    shown = known if terms is None else [terms] if isinstance(terms, str) else list(terms)
-    if unknown := [name for name in shown if name not in known]:
-        raise InputError(f"terms has {unknown[0]!r}, which is not one of {listing(known)}")
-    return shown
+def _named(given: Sequence[str], known: list[str], role: str) -> list[str]:
+    names = [given] if isinstance(given, str) else list(given)
+    found = [name if name in known else format_name(str(name)) for name in names]
+    if unknown := [name for name, own in zip(names, found, strict=True) if own not in known]:
+        raise InputError(f"{role} has {unknown[0]!r}, which is not one of {listing(known)}")
+    return found
 
 
-def _headings(groups: list[list[RqSummary]], names: Sequence[str] | None) -> list[str]:
+def _headings(groups: list[Sequence[LevelSummary]], names: Sequence[str] | None) -> list[str]:
     if names is None:
         return [f"({k + 1})" for k in range(sum(map(len, groups)))]
     return [
@@ -224,38 +125,50 @@ def _headings(groups: list[list[RqSummary]], names: Sequence[str] | None) -> lis
     ]
 
 
-def _cells(summary: RqSummary, terms: list[str], digits: int, stars: bool) -> Iterator[str]:
+def _cells(summary: LevelSummary, terms: list[str], digits: int, stars: bool) -> Iterator[str]:
     def number(value: float) -> str:
         small = value != 0.0 and np.isfinite(value) and digits > 0
         decimals = max(digits, 1 - int(np.floor(np.log10(abs(value))))) if small else digits
         return f"{value + 0.0:.{decimals if decimals <= 12 else digits}f}"
 
-    estimates, ends = summary.params, summary.conf_int()
+    table = summary.tidy().set_index("term").astype(float)
     for term in terms:
-        if term not in estimates.index:
+        if term not in summary.coefficients.index:
             yield from ("", "")
-        elif summary.alpha is not None:
-            low, high = number(ends.lower[term]), number(ends.upper[term])
-            yield from (number(estimates[term]), f"[{low}, {high}]")
+            continue
+        row = pd.Series(table.loc[[term]].iloc[0])
+        if summary._has_errors:
+            marks = (mark for level, mark in _STARS if stars and row.p_value < level)
+            yield from (number(row.estimate) + next(marks, ""), f"({number(row.std_error)})")
         else:
-            marks = (mark for level, mark in _STARS if stars and summary.pvalues[term] < level)
-            yield from (number(estimates[term]) + next(marks, ""), f"({number(summary.bse[term])})")
-    problem = summary._problem
-    yield f"{summary.tau:.4g}"
-    yield str(len(problem.y) if problem.weights is None else np.count_nonzero(problem.weights))
-    yield f"{pseudo_r2(problem, estimates.to_numpy(), summary.tau):.3f}"
+            yield number(row.estimate)
+            yield f"[{number(row.conf_low)}, {number(row.conf_high)}]" if summary._method else ""
 
 
-def _notes(summaries: list[RqSummary], stars: bool) -> tuple[str, ...]:
-    notes = [
-        f"Standard errors ({one.se}) in parentheses."
-        if one.alpha is None
-        else f"{100 * (1 - one.alpha):g}% intervals ({one.se}) in brackets."
-        for one in summaries
-    ]
+def _footer(summaries: list[LevelSummary]) -> dict[str, list[str]]:
+    counts, shares = zip(*(summary._statistics() for summary in summaries), strict=True)
+    rows = {
+        LEVEL: [f"{summary.tau:.4g}" for summary in summaries],
+        "Observations": [str(count or "") for count in counts],
+        "Pseudo R1": ["" if share is None else f"{share:.3f}" for share in shares],
+        "Clusters": [str(summary.clusters or "") for summary in summaries],
+    }
+    return {label: cells for label, cells in rows.items() if any(cells)}
+
+
+def _note(summary: LevelSummary) -> str:
+    if not summary._method:
+        return "Estimates after selection or a penalty, without standard errors."
+    if summary._has_errors:
+        return f"Standard errors ({summary._method}) in parentheses."
+    return f"{100 * (1 - (summary.alpha or 0.0)):g}% intervals ({summary._method}) in brackets."
+
+
+def _notes(summaries: list[LevelSummary], stars: bool) -> tuple[str, ...]:
+    notes = list(map(_note, summaries))
     if len(set(notes)) > 1:
         columns = {note: [str(k) for k, n in enumerate(notes, 1) if n == note] for note in notes}
         notes = [f"{note[:-1]}: column {', '.join(ks)}." for note, ks in columns.items()]
-    if stars and any(one.alpha is None for one in summaries):
+    if stars and any(one._has_errors for one in summaries):
         notes.append("; ".join(f"{mark} p < {level:g}" for level, mark in _STARS[::-1]) + ".")
     return tuple(dict.fromkeys(notes))

@@ -16,7 +16,7 @@ from pyqrsel.design import Design, from_formula
 from pyqrsel.design.formulas.rows import complete_rows, read_na_action, read_subset
 from pyqrsel.design.language.parser import parse_expression, parse_formula
 from pyqrsel.design.language.syntax import Call as Function
-from pyqrsel.design.language.syntax import Chain, Group, Name, Node, names_in
+from pyqrsel.design.language.syntax import Chain, Group, Name, Node, names_in, with_children
 from pyqrsel.design.language.table import Table
 from pyqrsel.design.text import format_name
 from pyqrsel.quantreg.common.call import Call
@@ -25,7 +25,7 @@ from pyqrsel.quantreg.common.options import Method
 from pyqrsel.quantreg.common.problem import LinearProblem
 from pyqrsel.quantreg.derived.series.clock import Clock, read_clock
 from pyqrsel.quantreg.derived.series.result import DynamicFit, TimeCoder, as_table
-from pyqrsel.quantreg.derived.series.terms import TimeTable, as_plain, with_children
+from pyqrsel.quantreg.derived.series.terms import TimeTable, as_plain
 from pyqrsel.quantreg.linear.dispatch import fit_levels
 from pyqrsel.quantreg.linear.result import FitAtLevel, FitAtLevels, RqFit
 
@@ -127,8 +127,9 @@ def dynrq(
     response, right = parse_formula(formula)
     predictors: dict[str, Node] = {}
     right = as_plain(_without_dot(right, response, table), predictors)
-    terms = dict(predictors)
-    plain_formula = f"{as_plain(response, terms)} ~ {right}"
+    responses: dict[str, Node] = {}
+    plain_formula = f"{as_plain(response, responses)} ~ {right}"
+    terms = predictors | responses
     plain_subset = _plain_rows(subset, "subset", table, terms)
     plain_weights = _plain_rows(weights, "weights", table, terms)
     columns, present = timed.extended(terms)
@@ -136,8 +137,11 @@ def dynrq(
     window = clock.window(table.index, timed.ticks, start, end)
     rows = _rows(window, present, plain_subset, Table(columns, "data"), na_action, clock)
     plain = from_formula(plain_formula, columns, rows, plain_weights, na_action, contrasts)
+    assert plain.response_coder is not None
     design = replace(
-        _with_names(plain, terms), coder=TimeCoder(plain.coder, clock, predictors, timed.memory)
+        _with_names(plain, terms),
+        coder=TimeCoder(plain.coder, clock, predictors, timed.memory),
+        response_coder=TimeCoder(plain.response_coder, clock, responses, timed.memory),
     )
     fit = fit_levels(LinearProblem.of(design), levels, method, method_args, n_jobs)
 

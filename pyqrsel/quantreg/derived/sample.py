@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal, overload
+from typing import Literal, overload
 
 import numpy as np
 import pandas as pd
@@ -117,8 +117,8 @@ def dither(
     x: ArrayLike, type: Side = "symmetric", value: float | None = None, *, seed: Seed = None
 ) -> Floats: ...
 def dither(
-    x: Any, type: Side = "symmetric", value: float | None = None, *, seed: Seed = None
-) -> Any:
+    x: ArrayLike, type: Side = "symmetric", value: float | None = None, *, seed: Seed = None
+) -> pd.Series | pd.DataFrame | Floats:
     """`x` plus uniform noise, in the same shape and with the same labels.
 
     Parameters

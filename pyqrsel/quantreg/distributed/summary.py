@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, get_args
+from typing import Any, NoReturn, get_args
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from pyqrsel.core.errors import InputError, RDifferenceWarning, warn
 from pyqrsel.design import Design
 from pyqrsel.inference.covariances import Covariance
 from pyqrsel.inference.density import DensityError
+from pyqrsel.quantreg.common.array_fit import ArrayFit
 from pyqrsel.quantreg.common.options import Se
 from pyqrsel.quantreg.distributed.model import Model, refusal
 from pyqrsel.quantreg.distributed.sandwiches import covariances
@@ -20,17 +21,16 @@ from pyqrsel.quantreg.reporting.summary_result import RqSummary, wald_table
 from pyqrsel.quantreg.uncertainty.cautions import are_many_ties
 
 
-@dataclass(frozen=True)
-class Uncollected:
-    """Stands for the `LinearProblem`, and refuses whatever reads its rows."""
+class RowlessFit(ArrayFit):
+    """The fields that need no rows. The others are refused."""
 
-    columns: tuple[str, ...]
-    l1 = constraints = smoothing = None
+    def __init__(self, model: Model) -> None:
+        vars(self).update(model.attributes())
 
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_"):
-            raise AttributeError(name)
-        raise refusal("this", "For a plot pass ols=False; otherwise use summary, test or predict")
+    def __getattr__(self, name: str) -> NoReturn:
+        if name in ("residuals", "fitted_values", "dual", "_problem"):
+            raise refusal("this")
+        raise AttributeError(name)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class DaskSummarizer:
     """Has what Wald tests and intervals use of a `Summarizer`."""
 
     model: Model
-    fit: Any
+    fit: RowlessFit
     design: Design
     heading: str
 
@@ -82,7 +82,7 @@ class DaskSummarizer:
             name: pd.DataFrame(getattr(found, name), names, names, copy=True)
             for name in ("cov", "Hinv", "J")
         }
-        fields |= {"_heading": self.heading, "_problem": Uncollected(self.design.columns)}
+        fields |= {"_heading": self.heading, "_problem": None, "_nobs": n}
         table = wald_table(optimum.coefficients, errors, rdf, names)
         return RqSummary(
             coefficients=table, tau=optimum.tau, rdf=rdf, se=se, scale=found.scale, **fields

@@ -2,8 +2,8 @@
 
 import re
 from copy import copy
+from dataclasses import dataclass
 from functools import partial
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -11,18 +11,19 @@ import pandas as pd
 
 from pyqrsel.core.checks import listing
 from pyqrsel.core.errors import RDifferenceWarning, warn
-from pyqrsel.core.types import Floats
+from pyqrsel.core.types import Floats, Ints
 from pyqrsel.design import Coder
 from pyqrsel.quantreg.common.call import Call
+from pyqrsel.quantreg.common.levels import as_levels
 from pyqrsel.quantreg.common.tables import labelled
 from pyqrsel.quantreg.distributed import is_dask_frame
 from pyqrsel.quantreg.distributed.frames import Frame, design_of, read_frame
 from pyqrsel.quantreg.distributed.model import METHODS, Model, refusal
 from pyqrsel.quantreg.distributed.rows import Rows
-from pyqrsel.quantreg.distributed.summary import DaskSummarizer, Uncollected
+from pyqrsel.quantreg.distributed.summary import DaskSummarizer, RowlessFit
 from pyqrsel.quantreg.linear.dispatch import own_arguments
 from pyqrsel.quantreg.linear.result import RqFit
-from pyqrsel.quantreg.reporting.likelihood import information_criterion, log_likelihood
+from pyqrsel.quantreg.prediction.predictor import Predictor
 
 
 def fit_frame(call: Call, tau: float | Floats | None) -> RqFit:
@@ -49,15 +50,13 @@ class DaskFrameFit(RqFit):
 
     def __init__(self, frame: Frame, model: Model, heading: str) -> None:
         self._frame, self._model, self._heading, self._call = frame, model, heading, None
-        attributes = model.attributes()
-        vars(self).update(attributes)
-        self.coefficients = labelled(attributes["coefficients"], frame.design.columns, model.tau)
-        problem: Any = Uncollected(frame.design.columns)
-        fit: Any = SimpleNamespace(**attributes, _problem=problem)
-        self._fit, self._problem = fit, problem
+        self._fit = fit = RowlessFit(model)
+        self.tau, self.rho, self.unique = fit.tau, fit.rho, fit.unique
+        self.method, self.ci, self.lambda_ = fit.method, None, None
+        self.coefficients = labelled(fit.coefficients, frame.design.columns, model.tau)
 
     def __getattr__(self, name: str) -> Any:
-        if name == "_design":
+        if name in ("_design", "_problem"):
             raise refusal("this")
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
@@ -82,32 +81,41 @@ class DaskFrameFit(RqFit):
             view = copy(self)
             view._design = self._frame.design  # only its coder is used for new rows
             return RqFit.predict(view, newdata, *args, **options)
-        rearrange = options.pop("rearrange", False)
+        rearrange, asked = options.pop("rearrange", False), options.pop("tau", None)
         given = dict(zip(("type", "interval", "level"), args, strict=False)) | options
         plain = {"type": (None, "none", "Qhat"), "interval": ("none",), "stepfun": (False,)}
         if any(value not in plain.get(name, ()) for name, value in given.items()):
             raise refusal("a prediction other than the quantiles", "Pass newdata in memory")
-        beta = self._table().to_numpy()
+        tau = self.tau if asked is None else as_levels(asked) if np.ndim(asked) else float(asked)
+        chosen = _Chosen(
+            self._table().to_numpy(), self._positions(np.array(tau, ndmin=1)), rearrange
+        )
         if newdata is None:
-            return self._frame.by_row(partial(_quantiles, beta, rearrange), self.tau, shift=True)
-        work = partial(_predict, self._frame.design.coder, beta, rearrange, self.tau)
-        return self._frame.by_new_row(work, newdata, self.tau)
+            return self._frame.by_row(partial(_quantiles, chosen), tau, shift=True)
+        work = partial(_predict, self._frame.design.coder, chosen, tau)
+        return self._frame.by_new_row(work, newdata, tau)
 
-    def logLik(self) -> Any:
-        return self._by_level(log_likelihood(self._fit, self._model.survey.count))
+    @property
+    def _nobs(self) -> int:
+        return self._model.survey.used
 
-    def AIC(self, k: float = 2, edfThresh: float = 1e-4) -> Any:
-        n = self._model.survey.count
-        return self._by_level(information_criterion(self._fit, k, edfThresh, n))
+    @property
+    def _count(self) -> int:
+        return self._model.survey.count
 
-    def glance(self) -> pd.DataFrame:
-        n, (p, m) = self._model.survey.used, self._table().shape
-        columns = {"tau": self.tau, "logLik": self.logLik(), "AIC": self.AIC(), "BIC": self.AIC(-1)}
-        columns |= {"df_residual": n - p, "nobs": n, "pseudo_r2": self.pseudo_r2}
-        return pd.DataFrame({name: np.resize(values, m) for name, values in columns.items()})
+    def _make_predictor(self) -> Predictor:
+        return self._predictor_on(self._frame.design)
+
+    def _least_squares(self) -> None:
+        return None
+
+    def _were_fitted(self, index: pd.Index, y: Floats) -> bool:
+        return False  # not known without the rows
 
     def _summarizer(self, **advice: Any) -> Any:
-        return DaskSummarizer(self._model, self._fit, self._frame.design, self._heading)
+        return DaskSummarizer(
+            self._model, RowlessFit(self._model), self._frame.design, self._heading
+        )
 
     def _table(self) -> pd.DataFrame:
         columns = self._frame.design.columns
@@ -119,13 +127,25 @@ class DaskFrameFit(RqFit):
         return table, notes + ["The solution is not unique."] * (self.unique is False)
 
 
-def _quantiles(beta: Floats, rearrange: bool, rows: Rows) -> Floats:
-    return np.sort(rows.x @ beta) if rearrange else rows.x @ beta
+@dataclass(frozen=True, eq=False)
+class _Chosen:
+    """The coefficients at all levels, and the positions of the levels to predict."""
+
+    beta: Floats
+    positions: Ints
+    rearrange: bool
+
+    def fits(self, x: Floats) -> Floats:
+        return (np.sort(x @ self.beta) if self.rearrange else x @ self.beta)[:, self.positions]
 
 
-def _predict(coder: Coder, beta: Floats, rearrange: bool, tau: Any, frame: pd.DataFrame) -> Any:
-    values = np.empty((0, beta.shape[1]))
+def _quantiles(chosen: _Chosen, rows: Rows) -> Floats:
+    return chosen.fits(rows.x)
+
+
+def _predict(coder: Coder, chosen: _Chosen, tau: float | Floats, frame: pd.DataFrame) -> Any:
+    values = np.empty((0, len(chosen.positions)))
     if len(frame):
         x, offset, _ = design_of(coder, frame)
-        values = (np.sort(x @ beta) if rearrange else x @ beta) + offset[:, None]
+        values = chosen.fits(x) + offset[:, None]
     return labelled(values if np.ndim(tau) else values[:, 0], frame.index, tau)

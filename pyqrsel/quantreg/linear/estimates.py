@@ -2,38 +2,40 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Generic
+from typing import TYPE_CHECKING, Any, Generic, Unpack, cast
 
 import numpy as np
 import pandas as pd
 
-from pyqrsel.core.progress import Watched
-from pyqrsel.core.types import (
-    Floats,
-)
+from pyqrsel.core.errors import InputError
+from pyqrsel.core.types import Floats, TableLike
 from pyqrsel.design import Design
 from pyqrsel.design.language.table import Table
 from pyqrsel.quantreg.common.array_fit import ArrayFit, Tau
 from pyqrsel.quantreg.common.call import Call
 from pyqrsel.quantreg.common.level_labels import level_index
 from pyqrsel.quantreg.common.options import Method, Terms
-from pyqrsel.quantreg.common.tables import (
-    Statistic,
-    Values,
-    format_html,
-    format_table,
-    labelled,
-    predictions,
-)
-from pyqrsel.quantreg.reporting.figures import plot_coefficients
+from pyqrsel.quantreg.common.tables import Statistic, Values, labelled
+from pyqrsel.quantreg.linear.inference import LinearResult
+from pyqrsel.quantreg.prediction.coefficients import Discrete
+from pyqrsel.quantreg.prediction.predictor import Predictor, linear_predictor
+from pyqrsel.quantreg.reporting.figures import least_squares, nonzero_terms
 from pyqrsel.quantreg.reporting.fitted_curves import plot_fit
-from pyqrsel.quantreg.reporting.likelihood import information_criterion, log_likelihood, pseudo_r2
+from pyqrsel.quantreg.reporting.likelihood import (
+    finite,
+    information_criterion,
+    log_likelihood,
+    pseudo_r2,
+)
+from pyqrsel.quantreg.results.bootstrap import BootstrapOptions
+from pyqrsel.quantreg.results.result import Bands
+from pyqrsel.quantreg.results.specification import Specification
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Estimates(Watched, Generic[Values, Statistic, Tau]):
+class Estimates(LinearResult[Values], Generic[Values, Statistic, Tau]):
     """The part of `RqFit` that needs no standard errors."""
 
     def __init__(self, fit: ArrayFit[Tau], design: Design, heading: str, call: Call | None) -> None:
@@ -64,7 +66,7 @@ class Estimates(Watched, Generic[Values, Statistic, Tau]):
     @property
     def fitted_values(self) -> Values:
         """The fitted quantiles, by row."""
-        return predictions(self._design, None, self._fit.coefficients, self.tau)
+        return cast(Values, self._quantiles(None, None, False))
 
     @property
     def dual(self) -> Values:
@@ -73,21 +75,33 @@ class Estimates(Watched, Generic[Values, Statistic, Tau]):
 
     def logLik(self) -> Statistic:
         """The asymmetric Laplace log-likelihood. Like `rho`, and as in R, it leaves out weights."""
-        return self._by_level(log_likelihood(self._fit))
+        return self._by_level(log_likelihood(self.tau, self.rho, self._count))
 
     def AIC(self, k: float = 2, edfThresh: float = 1e-4) -> Statistic:
         """−2·logLik + k·df; k ≤ 0 stands for log n, which gives the BIC.
 
         For a penalized fit, df counts the coefficients larger than `edfThresh`.
         """
-        return self._by_level(information_criterion(self._fit, k, edfThresh))
+        beta, least, n = self._fit.coefficients, finite(edfThresh, "edfThresh"), self._count
+        df = len(beta) if self.lambda_ is None else (np.abs(beta) > least).sum(axis=0)
+        return self._by_level(
+            information_criterion(log_likelihood(self.tau, self.rho, n), df, k, n)
+        )
 
-    def plot(self, parm: Terms | None = None, ols: bool = True) -> Figure:
-        """Each coefficient against τ, as a matplotlib figure; `summary().plot()` adds bands.
-
-        `parm` has names, or positions from 0. `ols` adds the least-squares estimate.
-        """
-        return plot_coefficients(self._problem, self._table(), parm, ols)
+    def plot(
+        self,
+        parm: Terms | None = None,
+        ols: bool = True,
+        *,
+        bands: Bands | bool | None = None,
+        alpha: float = 0.05,
+        **options: Unpack[BootstrapOptions],
+    ) -> Figure:
+        """Each coefficient against τ, as in `Result.plot`. `ols` adds least squares."""
+        if parm is None and self.lambda_ is not None:
+            parm = nonzero_terms(self._table().to_numpy())
+        lines = self._least_squares() if ols else None
+        return self._plot_over_tau(parm, bands, alpha, options, lines)
 
     def plot_fit(self, variable: str | None = None) -> Figure:
         """The response against a column of the data, with a fitted curve for each level.
@@ -107,11 +121,7 @@ class Estimates(Watched, Generic[Values, Statistic, Tau]):
 
     def glance(self) -> pd.DataFrame:
         """A row for each level: tau, logLik, AIC, BIC, df_residual, nobs and pseudo_r2."""
-        n, beta = len(self._design.used_rows), self._table()
-        size = len(beta) if self.lambda_ is None else (beta != 0.0).sum().to_numpy()
-        columns = {"tau": self.tau, "logLik": self.logLik(), "AIC": self.AIC(), "BIC": self.AIC(-1)}
-        columns |= {"df_residual": n - size, "nobs": n, "pseudo_r2": self.pseudo_r2}
-        return pd.DataFrame({name: np.resize(v, beta.shape[1]) for name, v in columns.items()})
+        return super().glance()
 
     def augment(self) -> pd.DataFrame:
         """As in broom: the fitted rows with .fitted, .resid and .tau, level after level."""
@@ -131,6 +141,40 @@ class Estimates(Watched, Generic[Values, Statistic, Tau]):
         levels = zip(self._table().to_numpy().T, np.atleast_1d(self.tau).tolist(), strict=True)
         found = [pseudo_r2(self._problem, beta, tau) for beta, tau in levels]
         return self._by_level(np.reshape(found, np.shape(self.tau)))
+
+    @property
+    def _count(self) -> int:
+        """As in R, rows of weight zero count in the likelihood."""
+        return len(self._design.y)
+
+    def _make_predictor(self) -> Predictor:
+        return self._predictor_on(self._design)
+
+    def _predictor_on(self, design: Design) -> Predictor:
+        taus = np.array(self.tau, ndmin=1)
+        values = Discrete(taus, self._fit.coefficients.reshape(-1, len(taus)).copy())
+        return linear_predictor(design, self._heading, values, np.ndim(self.tau) == 0)
+
+    def _given_data(self) -> TableLike | None:
+        return None if self._call is None else cast("TableLike", self._call.data)
+
+    def _specification(self, taus: Floats) -> Specification:
+        if self.method in ("lasso", "scad"):
+            raise InputError(
+                "a penalized fit has no bands and no test over tau: use rq_effect, or fit the "
+                "selected columns without a penalty"
+            )
+        return super()._specification(taus)
+
+    def _least_squares(self) -> Floats | None:
+        lines = least_squares(self._problem, 0.1)
+        return None if lines is None else lines[:, :1]
+
+    def _measures(self) -> dict[str, Any]:
+        n, beta = self._nobs, self._table()
+        size = len(beta) if self.lambda_ is None else (beta != 0.0).sum().to_numpy()
+        criteria = {"logLik": self.logLik(), "AIC": self.AIC(), "BIC": self.AIC(-1)}
+        return criteria | {"df_residual": n - size, "nobs": n, "pseudo_r2": self.pseudo_r2}
 
     def _by_row(self, values: Floats) -> Any:
         restored = self._design.restore(values)
@@ -153,11 +197,3 @@ class Estimates(Watched, Generic[Values, Statistic, Tau]):
         if self.unique is False:
             notes.append("The solution is not unique.")
         return table, notes
-
-    def __repr__(self) -> str:
-        table, notes = self._printed()
-        lines = ["Call:", self._heading, "", "Coefficients:", format_table(table), "", *notes]
-        return "\n".join(lines)
-
-    def _repr_html_(self) -> str:
-        return format_html(self._heading, *self._printed())

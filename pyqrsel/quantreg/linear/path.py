@@ -2,56 +2,64 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sized
+from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 from html import escape
-from typing import TYPE_CHECKING, Any, Literal, cast, overload
+from typing import TYPE_CHECKING, Any, Literal, Unpack, cast, overload
 
 import numpy as np
 import pandas as pd
 
-from pyqrsel.core.errors import InputError
+from pyqrsel.core.errors import InputError, unheard
 from pyqrsel.core.memory import require_memory
-from pyqrsel.core.progress import Watched
-from pyqrsel.core.types import (
-    ArrayLike,
-    Floats,
-    Levels,
-    NewData,
-)
+from pyqrsel.core.types import ArrayLike, Floats, Ints, Levels, NewData, TableLike
 from pyqrsel.design import Design, from_arrays
-from pyqrsel.inference.rearrangement import rearranged
 from pyqrsel.quantreg.common.call import Call
-from pyqrsel.quantreg.common.levels import as_levels, as_range, describe_ranges
-from pyqrsel.quantreg.common.options import FunctionType
+from pyqrsel.quantreg.common.levels import as_range, describe_ranges, read_tau
+from pyqrsel.quantreg.common.options import FunctionType, Terms
 from pyqrsel.quantreg.common.penalty import as_penalty
 from pyqrsel.quantreg.common.problem import LinearProblem
-from pyqrsel.quantreg.common.tables import format_table, labelled, predictions
+from pyqrsel.quantreg.common.tables import format_table
+from pyqrsel.quantreg.linear.dispatch import fit_levels
+from pyqrsel.quantreg.linear.inference import LinearResult
+from pyqrsel.quantreg.prediction.coefficients import Piecewise
+from pyqrsel.quantreg.prediction.predictor import Predictor, linear_predictor
 from pyqrsel.quantreg.reporting import step_functions
 from pyqrsel.quantreg.reporting.step_functions import Densities, Steps
+from pyqrsel.quantreg.reporting.summary import Summarizer
+from pyqrsel.quantreg.results.bootstrap import BootstrapOptions
+from pyqrsel.quantreg.results.result import Bands
 from pyqrsel.solvers.simplex.pieces import Pieces
-from pyqrsel.solvers.simplex.pivoting import SHORTEST_PIECE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_PENALIZED = (
+    "a penalized path is shrunk, so it has no standard errors: use rq_effect, or the effects() of "
+    "a selection"
+)
 
-class CoefficientPath(Watched):
+
+class CoefficientPath(LinearResult[pd.DataFrame]):
     """Coefficients as a step function of τ: m pieces between m + 1 breakpoints.
 
     A path on several disjoint intervals is not defined between them; see `intervals`.
     """
 
-    def __init__(self, pieces: Pieces, design: Design, ranges: Floats | None = None) -> None:
-        self._pieces, self._design = pieces, design
+    def __init__(
+        self, pieces: Pieces, design: Design, ranges: Floats | None = None, penalized: bool = False
+    ) -> None:
+        self._pieces, self._design, self._penalized = pieces, design, penalized
         self._ranges = pieces.breakpoints[None, [0, -1]] if ranges is None else ranges
+        self._steps = Piecewise(pieces.breakpoints[:-1], pieces.values.T, self._ranges)
+        self._problem = LinearProblem.of(design)
+        self._heading = f"Quantile path on {describe_ranges(self._ranges)}"
 
     @property
     def intervals(self) -> Floats:
         """(m, 2): where each piece starts and ends."""
-        starts, ends = self._pieces.breakpoints[:-1], self._pieces.breakpoints[1:]
-        within = np.searchsorted(self._ranges[:, 0], starts, side="right") - 1
-        return np.column_stack([starts, np.minimum(ends, self._ranges[within, 1])])
+        return self._steps.intervals
 
     @property
     def breakpoints(self) -> Floats:
@@ -66,20 +74,9 @@ class CoefficientPath(Watched):
     @cached_property
     def coefficients(self) -> pd.DataFrame:
         """Terms by pieces. A column is labelled with the level at which its piece starts."""
-        p, starts = len(self._design.columns), self._pieces.breakpoints[:-1]
-        require_memory("the coefficient table", 2 * p * len(starts))
-        return labelled(self._pieces.dense(p).T, self._design.columns, starts)
+        return self.coef()
 
-    @overload
-    def coef(self, tau: float) -> pd.Series: ...
-    @overload
-    def coef(self, tau: Levels) -> pd.DataFrame: ...
-    def coef(self, tau: float | Levels) -> pd.Series | pd.DataFrame:
-        """The coefficients at one level (a Series) or several (a DataFrame); right-continuous."""
-        levels, beta = self._at(tau)
-        return labelled(beta, self._design.columns, levels)
-
-    @overload
+    @overload  # type: ignore[override]
     def predict(
         self,
         newdata: NewData | None = None,
@@ -147,23 +144,7 @@ class CoefficientPath(Watched):
             return self._functions(newdata, type, rearrange)
         if type != "Qhat":
             raise InputError(f"type must be 'Qhat', 'fhat', or 'Fhat' with stepfun=True: {type!r}")
-        starts = self._pieces.breakpoints[:-1]
-        if tau is None or rearrange:
-            rows = len(self._design.y if newdata is None else cast(Sized, newdata))
-            require_memory(
-                "the prediction on every piece", (2 + 3 * rearrange) * rows * len(starts)
-            )
-        levels, beta = self._at(starts if tau is None else tau)
-        if not rearrange:
-            return predictions(self._design, newdata, beta, levels)
-        low, high = self._ranges.T
-        positions = np.clip(levels[:, None] - low, 0.0, high - low).sum(axis=1)
-        lengths = np.diff(self.intervals)[:, 0]
-
-        def monotone(fits: Floats) -> Floats:
-            return rearranged(fits, lengths, positions).reshape(len(fits), *beta.shape[1:])
-
-        return predictions(self._design, newdata, self._at(starts)[1], levels, monotone)
+        return self._quantiles(newdata, tau, rearrange)
 
     def _functions(self, newdata: NewData | None, type: FunctionType, rearrange: bool) -> list[Any]:
         if len(self._ranges) > 1 or self._ranges[0, 0] == self._ranges[0, 1]:
@@ -171,25 +152,41 @@ class CoefficientPath(Watched):
         functions = step_functions.from_pieces(self.predict(newdata), self.breakpoints, type)
         return step_functions.rearrange(functions) if rearrange and type == "Qhat" else functions
 
-    def _at(self, tau: Any) -> tuple[Floats, Floats]:
-        levels = self._check_levels(tau)
-        beta = self._pieces.dense(len(self._design.columns), self._pieces.locate(levels)).T
-        return levels, beta if np.ndim(tau) else beta[:, 0]
+    def plot(  # type: ignore[override]
+        self,
+        terms: str | Iterable[str] | None = None,
+        *,
+        parm: Terms | None = None,
+        bands: Bands | bool | None = None,
+        alpha: float = 0.05,
+        **options: Unpack[BootstrapOptions],
+    ) -> Figure:
+        """Each coefficient against τ, as in `Result.plot`. `terms` is another name for `parm`."""
+        if terms is not None:
+            parm = list(self._nonzero(terms).index)
+        return self._plot_over_tau(parm, bands, alpha, options)
 
-    def _check_levels(self, tau: Any) -> Floats:
-        low, high = self.tau_range
-        # A grid such as arange(0.1, 0.95, 0.1) can overshoot its end by a rounding error.
-        levels = as_levels(tau, "tau", max(low - 1e-12, 0.0), high + 1e-12)
-        for end, start in zip(self._ranges[:-1, 1], self._ranges[1:, 0], strict=True):
-            if ((levels > end + 1e-12) & (levels < start - SHORTEST_PIECE / 2)).any():
-                raise InputError(f"the path is not defined for tau between {end:g} and {start:g}")
-        return levels
+    def glance(self) -> pd.DataFrame:
+        """One row: `tau_range` as tau_min and tau_max, the number of pieces, and nobs."""
+        (low, high), pieces = self.tau_range, len(self._steps.levels)
+        return pd.DataFrame(
+            [{"tau_min": low, "tau_max": high, "pieces": pieces, "nobs": self._nobs}]
+        )
 
-    def plot(self, terms: str | Iterable[str] | None = None) -> Figure:
-        """A panel for each of `terms`, by default all that are not zero. Returns the figure."""
-        from pyqrsel.plots.paths import plot_steps
+    def _make_predictor(self) -> Predictor:
+        used = self._pieces.columns
+        return linear_predictor(self._design, self._heading, self._steps, False, used)
 
-        return plot_steps(self._nonzero(terms), self.intervals)
+    def _refusal(self) -> str | None:
+        return _PENALIZED if self._penalized else None
+
+    def _summarizer_at(self, taus: Floats) -> tuple[Summarizer, Ints]:
+        """Where optima tie, the estimates are still those of the path."""
+        beta, inside = self._predictor._table(taus), np.asarray(read_tau(taus))
+        with unheard():
+            fit = replace(fit_levels(self._problem, inside, "br", {}), coefficients=beta)
+        summarizer = Summarizer(fit, self._design, self._heading, self._given_data())
+        return summarizer, np.arange(len(taus))
 
     def _nonzero(self, terms: Any = None) -> pd.DataFrame:
         """The rows of `coefficients` for `terms`, by default those that are not zero."""
@@ -214,13 +211,13 @@ class CoefficientPath(Watched):
     def _overview(self) -> tuple[str, pd.DataFrame]:
         """A heading, and up to nine of the pieces."""
         pieces, names = self._pieces, self._design.columns
-        m, where = len(pieces.values), describe_ranges(self._ranges)
+        m = len(pieces.values)
         shown = np.unique(np.linspace(0, m - 1, 9).round().astype(int))
         table = pd.DataFrame(pieces.values[shown], columns=[names[j] for j in pieces.columns])
         table.insert(0, "to", self.intervals[shown, 1], allow_duplicates=True)
         table.insert(0, "from", pieces.breakpoints[shown], allow_duplicates=True)
         heading = (
-            f"Quantile path on {where}: {m} piece{'s' * (m != 1)}, "
+            f"{self._heading}: {m} piece{'s' * (m != 1)}, "
             f"{len(self._design.y)} rows, {len(names)} columns"
         )
         if len(pieces.columns) < len(names):
@@ -237,8 +234,12 @@ class QuantilePath(CoefficientPath):
     def __init__(
         self, pieces: Pieces, design: Design, problem: LinearProblem, call: Call | None
     ) -> None:
-        super().__init__(pieces, design)
+        penalized = problem.l1 is not None and bool(problem.l1.any())
+        super().__init__(pieces, design, penalized=penalized)
         self._problem, self._call = problem, call
+
+    def _given_data(self) -> TableLike | None:
+        return None if self._call is None else cast("TableLike", self._call.data)
 
     @cached_property
     def sol(self) -> pd.DataFrame:

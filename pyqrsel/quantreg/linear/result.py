@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import repeat
 from typing import Any, Generic, Literal, TypeAlias, Unpack, get_args, overload
@@ -12,33 +11,18 @@ import pandas as pd
 
 from pyqrsel.core.checks import as_fraction
 from pyqrsel.core.errors import InputError
-from pyqrsel.core.types import (
-    ArrayLike,
-    Floats,
-    NewData,
-    TypeVar,
-)
+from pyqrsel.core.types import Floats, Ints, Levels, NewData, TypeVar
 from pyqrsel.quantreg.common.array_fit import Tau
 from pyqrsel.quantreg.common.level_labels import by_level
-from pyqrsel.quantreg.common.options import FunctionType, Interval, IntervalType, Se, WaldSe
-from pyqrsel.quantreg.common.tables import (
-    placed,
-    predictions,
-    rows_of,
-)
-from pyqrsel.quantreg.linear.estimates import Estimates, Statistic, Values
-from pyqrsel.quantreg.reporting.anova_result import Anova
-from pyqrsel.quantreg.reporting.options import (
-    PredictOptions,
-    SummaryOptions,
-    TidyOptions,
-    WaldOptions,
-)
+from pyqrsel.quantreg.common.options import FunctionType, Interval, IntervalType, Se
+from pyqrsel.quantreg.common.tables import Statistic, Values, placed, rows_of
+from pyqrsel.quantreg.linear.estimates import Estimates
+from pyqrsel.quantreg.linear.inference import usual_se
+from pyqrsel.quantreg.reporting.options import PredictOptions, SummaryOptions
 from pyqrsel.quantreg.reporting.prediction_intervals import COLUMNS, confidence_limits
 from pyqrsel.quantreg.reporting.step_functions import Densities, Steps, from_levels
 from pyqrsel.quantreg.reporting.summary import Summarizer
 from pyqrsel.quantreg.reporting.summary_result import RqSummaries, RqSummary
-from pyqrsel.quantreg.reporting.wald_tests import linear_test
 from pyqrsel.r_random.stream import Seed, as_stream
 
 Summary = TypeVar(
@@ -86,34 +70,6 @@ class RqFit(Estimates[Values, Statistic, Tau], Generic[Values, Statistic, Tau, S
         """
         return self._summary(self._summarizer(), se, covariance, seed, {**options, "hs": hs})
 
-    def test(
-        self,
-        hypothesis: str | Sequence[str] | ArrayLike,
-        value: ArrayLike | None = None,
-        *,
-        se: WaldSe | None = None,
-        seed: Seed = None,
-        **options: Unpack[WaldOptions],
-    ) -> Anova:
-        """A Wald test of linear hypotheses, at one level or across the fit's levels.
-
-        Parameters
-        ----------
-        hypothesis
-            Equations in the names of the coefficients, tested jointly: "x1 = x2, x3 = 0", or a
-            list of them. `"x1[0.9] = x1[0.1]"` names levels; an equation without any is meant
-            at every level. Also a matrix, with a column for each coefficient.
-        value
-            The right side for a matrix; 0 by default.
-        se
-            "nid" (the default), "ker", "iid", "boot" or "cluster".
-        seed
-            As in `summary`.
-        **options
-            Those of `summary` for that `se`.
-        """
-        return linear_test(self._summarizer(), hypothesis, value, se, seed, options)
-
     @overload
     def predict(
         self,
@@ -121,9 +77,18 @@ class RqFit(Estimates[Values, Statistic, Tau], Generic[Values, Statistic, Tau, S
         type: Literal["none", "Qhat"] | None = None,
         interval: Literal["none"] = "none",
         *,
+        tau: None = None,
         stepfun: Literal[False] = False,
         rearrange: bool = False,
     ) -> Values: ...
+    @overload
+    def predict(
+        self, newdata: NewData | None = None, *, tau: float, rearrange: bool = False
+    ) -> pd.Series: ...
+    @overload
+    def predict(
+        self, newdata: NewData | None = None, *, tau: Levels, rearrange: bool = False
+    ) -> pd.DataFrame: ...
     @overload
     def predict(
         self,
@@ -132,6 +97,7 @@ class RqFit(Estimates[Values, Statistic, Tau], Generic[Values, Statistic, Tau, S
         *,
         interval: Literal["confidence"],
         level: float = 0.95,
+        tau: float | Levels | None = None,
         **options: Unpack[PredictOptions],
     ) -> pd.DataFrame: ...
     @overload
@@ -160,6 +126,7 @@ class RqFit(Estimates[Values, Statistic, Tau], Generic[Values, Statistic, Tau, S
         interval: Interval = "none",
         level: float = 0.95,
         *,
+        tau: float | Levels | None = None,
         stepfun: bool = False,
         rearrange: bool = False,
         **options: Unpack[PredictOptions],
@@ -171,6 +138,7 @@ class RqFit(Estimates[Values, Statistic, Tau], Generic[Values, Statistic, Tau, S
         interval: Interval = "none",
         level: float = 0.95,
         *,
+        tau: float | Levels | None = None,
         stepfun: bool = False,
         rearrange: bool = False,
         **options: Unpack[PredictOptions],
@@ -187,6 +155,8 @@ class RqFit(Estimates[Values, Statistic, Tau], Generic[Values, Statistic, Tau, S
             "confidence" gives the columns fit, lower and higher.
         level
             The coverage of the interval.
+        tau
+            Some of the fitted levels; by default all.
         stepfun
             Return a function for each row, from a fit at several levels; None for a row with a
             missing value.
@@ -201,15 +171,16 @@ class RqFit(Estimates[Values, Statistic, Tau], Generic[Values, Statistic, Tau, S
             if stepfun or rearrange:
                 raise InputError("an interval cannot be combined with stepfun or rearrange")
             level = as_fraction(level, "level")
-            return self._intervals(newdata, type or "none", level, dict(options))
+            return self._limits(newdata, type or "none", level, tau, dict(options))
         if options:
             raise InputError(
                 f"unknown argument {next(iter(options))!r}: those of summary need "
                 "interval='confidence'"
             )
-        fits = predictions(self._design, newdata, self._fit.coefficients, self.tau, rearrange)
+        fits = self._quantiles(newdata, tau, rearrange)
         if stepfun or type == "fhat":
-            return from_levels(fits, self.tau, type or "Qhat")
+            levels = self.tau if tau is None else np.asarray(tau, float)
+            return from_levels(pd.DataFrame(fits), levels, type or "Qhat")
         if type not in (None, "", "none", "Qhat"):
             raise InputError(
                 f"type={type!r} does nothing alone: 'percentile' and 'direct' need "
@@ -227,21 +198,6 @@ class RqFit(Estimates[Values, Statistic, Tau], Generic[Values, Statistic, Tau, S
         """The p-values of `summary(se="nid")`, under statsmodels' name."""
         return self._nid.pvalues
 
-    def conf_int(
-        self, alpha: float = 0.05, *, se: Se | None = None, **options: Unpack[TidyOptions]
-    ) -> pd.DataFrame:
-        """The columns lower and upper. `se` and `options` are those of `tidy`."""
-        return self._with_intervals(alpha, se, dict(options)).conf_int(alpha)
-
-    def tidy(
-        self, alpha: float = 0.05, *, se: Se | None = None, **options: Unpack[TidyOptions]
-    ) -> pd.DataFrame:
-        """A row for each term and level, with its standard error, test and interval.
-
-        `se` and `options` go to `summary`. `se` is "nid", or "cluster" if a `cluster` is given.
-        """
-        return self._with_intervals(alpha, se, dict(options)).tidy(alpha)
-
     @cached_property
     def _nid(self) -> Any:
         if self.method == "lasso":
@@ -250,8 +206,10 @@ class RqFit(Estimates[Values, Statistic, Tau], Generic[Values, Statistic, Tau, S
         return self._summary(advised, "nid", False, None, {})
 
     def _summarizer(self, **advice: Any) -> Summarizer:
-        data = None if self._call is None else self._call.data
-        return Summarizer(self._fit, self._design, self._heading, data, **advice)
+        return Summarizer(self._fit, self._design, self._heading, self._given_data(), **advice)
+
+    def _summarizer_at(self, taus: Floats) -> tuple[Summarizer, Ints]:
+        return self._summarizer(), self._positions(taus)
 
     def _summary(
         self, summarizer: Summarizer, se: Any, covariance: Any, seed: Any, options: dict[str, Any]
@@ -260,22 +218,13 @@ class RqFit(Estimates[Values, Statistic, Tau], Generic[Values, Statistic, Tau, S
         found = summarizer.each(se, covariance, repeat(as_stream(seed)), options)
         return RqSummaries(found) if np.ndim(self.tau) else found[0]
 
-    def _usual_se(self, se: Se | None, options: Mapping[str, Any]) -> Se:
-        """For tables, which want standard errors where there are any."""
-        if se is not None or self.method == "lasso":
-            return se or "boot"
-        return "nid" if options.get("cluster") is None else "cluster"
-
-    def _with_intervals(
-        self, alpha: float, se: Se | None, options: dict[str, Any]
-    ) -> RqSummary | RqSummaries:
-        se = self._usual_se(options.pop("se_type", se), options)  # broom's name for it
-        if se in ("rank", "extreme", "conquer") or self.method == "lasso":
-            options["alpha"] = alpha
-        return self.summary(se, **options)
-
-    def _intervals(
-        self, newdata: Any, type: str, level: float, options: dict[str, Any]
+    def _limits(
+        self,
+        newdata: Any,
+        type: str,
+        level: float,
+        tau: float | Levels | None,
+        options: dict[str, Any],
     ) -> pd.DataFrame:
         if type not in get_args(IntervalType):
             raise InputError(f"type must be 'none', 'percentile' or 'direct', not {type!r}")
@@ -287,17 +236,17 @@ class RqFit(Estimates[Values, Statistic, Tau], Generic[Values, Statistic, Tau, S
         x, offset, index = rows_of(self._design, newdata)
         if options.get("se") is None:
             resampling = "conquer" if self.method == "conquer" else "boot"
-            options["se"] = resampling if type == "percentile" else self._usual_se(None, options)
+            usual = usual_se(None, self.method, options)
+            options["se"] = resampling if type == "percentile" else usual
         summarizer = self._summarizer(**({"suggestions": ("ker",)} if type == "direct" else {}))
         options.pop("covariance", None)
-        found = self._summary(
-            summarizer, options.pop("se"), True, options.pop("seed", None), options
-        )
-        several = np.ndim(self.tau) > 0
-        limits = [confidence_limits(one, x, type, level) for one in (found if several else [found])]
+        taus, stream = self._chosen_levels(tau, 0.0), as_stream(options.pop("seed", None))
+        positions = self._positions(taus)
+        found = summarizer.each(options.pop("se"), True, repeat(stream), options)
+        limits = [confidence_limits(found[k], x, type, level) for k in positions]
         values, rows = placed(self._design, np.hstack(limits), offset, index)
         tables = [pd.DataFrame(part, rows, COLUMNS) for part in np.hsplit(values, len(limits))]
-        return by_level(tables, self.tau) if several else tables[0]
+        return by_level(tables, taus) if np.ndim(self.tau if tau is None else tau) else tables[0]
 
 
 FitAtLevel: TypeAlias = RqFit[pd.Series, float, float, RqSummary]

@@ -19,10 +19,8 @@ from pyqrsel.quantreg.uncertainty.uneven_weights import method_name, warn_of_wei
 from pyqrsel.r_random.stream import RRandom
 
 
-def summarize(
-    problem: Problem, fit: LevelFit, heading: str, stream: RRandom, options: Mapping[str, Any]
-) -> RqSummary:
-    """`options` are those of `boot_rq`. The draws are steps from the estimate, as R's are."""
+def linearized(problem: Problem, fit: LevelFit) -> LinearProblem:
+    """The residuals on the Jacobian, for the rows of positive weight."""
     if fit.unidentified:
         raise InputError(
             f"the fit at tau = {fit.tau:g} does not identify {listing(fit.unidentified)}, so it "
@@ -35,9 +33,18 @@ def summarize(
     curve, weights = problem.rows.curve(fit.tau), sample.weights
     rows = np.arange(len(sample.y)) if weights is None else np.flatnonzero(weights)
     residuals, slopes = (sample.y - curve.values(fit.theta))[rows], curve.jacobian(fit.theta)[rows]
-    linear = LinearProblem(
+    return LinearProblem(
         slopes, residuals, None if weights is None else weights[rows], None, labels
     )
+
+
+def summarize(
+    problem: Problem, fit: LevelFit, heading: str, stream: RRandom, options: Mapping[str, Any]
+) -> RqSummary:
+    """`options` are those of `boot_rq`. The draws are steps from the estimate, as R's are."""
+    linear, sample = linearized(problem, fit), problem.sample
+    rows = np.arange(len(sample.y)) if sample.weights is None else np.flatnonzero(sample.weights)
+    residuals, labels = linear.y, linear.columns
     options, clusters = dict(options), None
     if options.get("cluster") is not None:
         codes = cluster_codes(cluster_codes(options["cluster"], len(sample.y))[rows], len(rows))
@@ -63,6 +70,6 @@ def summarize(
         clusters=clusters,
         _notes=tuple(fit.notes()),
         _heading=heading,
-        # Without rows its plot has no least-squares line, which would be that of the residuals.
-        _problem=LinearProblem(np.zeros((0, len(labels))), np.zeros(0), names=labels),
+        _problem=None,
+        _nobs=len(rows),
     )

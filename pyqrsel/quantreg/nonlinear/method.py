@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from copy import copy
-from typing import Any, TypeAlias, overload
+from typing import Any, TypeAlias, cast, overload
 
 import numpy as np
 import pandas as pd
@@ -71,7 +71,7 @@ def nlrq(
     na_action: NaAction = "omit",
     response: Rows | None = None,
     jacobian: Jacobian | None = None,
-) -> NlrqFit[Any, Any, Any, Any]:
+) -> NlrqAtLevel | NlrqAtLevels:
     """Quantile regression that is nonlinear in its parameters, as quantreg's `nlrq`.
 
     The answer is a local minimum, checked by a first-order test. A fit that fails the test, or
@@ -133,4 +133,4 @@ def nlrq(
     shown: Any = levels if np.ndim(tau) else float(levels[0])
     heading = Call(text, None, subset, weights, na_action, None, "br", {}).describe(shown, "nlrq")
     kept = data.copy(deep=False) if isinstance(data, pd.DataFrame) else copy(data)
-    return NlrqFit(problem, fits, shown, heading, kept)
+    return cast("NlrqAtLevel | NlrqAtLevels", NlrqFit(problem, fits, shown, heading, kept))

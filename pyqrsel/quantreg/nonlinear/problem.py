@@ -1,5 +1,7 @@
 """A checked problem: the rows to fit, the model on them, and where to start."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -8,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from pyqrsel.core.errors import InputError
-from pyqrsel.core.types import Bools, Floats, Ints
+from pyqrsel.core.types import Bools, Floats, Ints, NewData
 from pyqrsel.design.language.table import Table
-from pyqrsel.design.model import Origin, Padding
+from pyqrsel.design.model import Coder, Origin, Padding
 from pyqrsel.quantreg.nonlinear.models.formula import FormulaModel
 from pyqrsel.quantreg.nonlinear.models.function import FunctionModel, FunctionRows
 from pyqrsel.quantreg.nonlinear.models.self_starting import SELF_STARTING
 from pyqrsel.quantreg.nonlinear.models.tape import Tape
+from pyqrsel.quantreg.prediction.coefficients import Fitted
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +59,7 @@ class Sample:
     index: pd.Index
     padding: Padding | None
     origin: Origin | None
+    response_coder: Coder | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,24 +85,44 @@ class Problem:
 
 
 @dataclass(frozen=True, eq=False)
-class Curves:
-    """A `Coder` whose columns are the fitted curves. `theta` is parameters by levels."""
-
+class NonlinearForm:
     model: FormulaModel | FunctionModel
     variables: Variables
-    theta: Floats
-    taus: Floats
 
-    def matrix(self, newdata: Any) -> tuple[Floats, None, pd.Index]:
+    def on(self, newdata: NewData, extrapolate: bool = False) -> tuple[Fitted, pd.Index]:
         table = Table(newdata, "newdata")
         absent = np.zeros(len(table), np.bool_)
         for mask in self.variables.missing(table).values():
             absent |= mask
-        values = np.full((len(table), len(self.taus)), np.nan)
-        if len(rows := np.flatnonzero(~absent)):
-            values[rows] = self.of(self.model.on(self.variables.table(table, rows)))
-        return values, None, table.index
+        rows = np.flatnonzero(~absent)
+        model = self.model.on(self.variables.table(table, rows)) if len(rows) else None
 
-    def of(self, rows: Tape | FunctionRows) -> Floats:
-        levels = zip(self.taus, self.theta.T, strict=True)
-        return np.column_stack([rows.curve(float(tau)).values(theta) for tau, theta in levels])
+        def fitted(theta: Floats, taus: Floats) -> Floats:
+            values = np.full((len(table), len(taus)), np.nan)
+            if model is not None:
+                values[rows] = curves(model, theta, taus)
+            return values
+
+        return fitted, table.index
+
+
+def curves(rows: Tape | FunctionRows, theta: Floats, taus: Floats) -> Floats:
+    """`theta` is parameters by levels."""
+    levels = zip(taus.tolist(), theta.T, strict=True)
+    return np.column_stack([rows.curve(tau).values(own) for tau, own in levels])
+
+
+@dataclass(frozen=True, eq=False)
+class CurveCoder:
+    """A `Coder` whose columns are the fitted curves."""
+
+    form: NonlinearForm
+    theta: Floats
+    taus: Floats
+
+    def matrix(self, newdata: NewData) -> tuple[Floats, None, pd.Index]:
+        fitted, index = self.form.on(newdata)
+        return fitted(self.theta, self.taus), None, index
+
+    def only(self, columns: Ints) -> Coder:
+        return CurveCoder(self.form, self.theta[:, columns], self.taus[columns])

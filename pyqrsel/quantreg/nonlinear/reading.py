@@ -11,6 +11,7 @@ from pyqrsel.core.checks import listing
 from pyqrsel.core.errors import InputError
 from pyqrsel.core.types import Ints
 from pyqrsel.design.arrays import as_vector, as_weights
+from pyqrsel.design.formulas.build import variable_coder
 from pyqrsel.design.formulas.evaluate import Evaluator
 from pyqrsel.design.formulas.rows import complete_rows, read_na_action, read_subset, read_weights
 from pyqrsel.design.language.hints import column_hint
@@ -18,12 +19,15 @@ from pyqrsel.design.language.parser import parse_expression, parse_formula
 from pyqrsel.design.language.syntax import Call, Group, Name, Node, names_in
 from pyqrsel.design.language.table import Table, row_label, shared_index
 from pyqrsel.design.language.vectors import Vector
-from pyqrsel.design.model import Origin, Padding
+from pyqrsel.design.model import Coder, Origin, Padding
 from pyqrsel.quantreg.nonlinear.models.formula import FormulaModel, matched, names_read
 from pyqrsel.quantreg.nonlinear.models.function import FunctionModel, arguments_of
 from pyqrsel.quantreg.nonlinear.models.parameters import Parameters, read_start
 from pyqrsel.quantreg.nonlinear.models.self_starting import SELF_STARTING
 from pyqrsel.quantreg.nonlinear.problem import Problem, Sample, Variables
+
+#: Its name, its values, and what reads it from new rows.
+Response = tuple[str, Vector, Coder | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +78,7 @@ def from_function(function: Any, response: Any, jacobian: Any, request: Request)
     else:
         shared_index({"data": table.frame, "response": response})
         values = as_vector(response, "response", len(table), allow_missing=True)
-        y = str(getattr(response, "name", None) or "response"), Vector("double", values)
+        y = str(getattr(response, "name", None) or "response"), Vector("double", values), None
     sample, rows = _sample(y, variables, table, request)
     columns = tuple(name for name in variables.names if name not in variables.constants)
     model = FunctionModel(function, jacobian, parameters, columns, tuple(variables.constants))
@@ -128,20 +132,18 @@ def _variables(
     return Variables(tuple(read), constants)
 
 
-def _response(node: Node, table: Table) -> tuple[str, Vector]:
-    name, vector = (
-        node.name if isinstance(node, Name) else str(node),
-        Evaluator(table).variable(node),
-    )
+def _response(node: Node, table: Table) -> Response:
+    name, evaluator = node.name if isinstance(node, Name) else str(node), Evaluator(table)
+    vector = evaluator.variable(node)
     if not vector.is_numeric or vector.kind in ("date", "time"):
         raise InputError(f"the response {name} must be numeric, but is {vector.description}")
-    return name, vector
+    return name, vector, variable_coder(node, evaluator.state)
 
 
 def _sample(
-    response: tuple[str, Vector], variables: Variables, table: Table, request: Request
+    response: Response, variables: Variables, table: Table, request: Request
 ) -> tuple[Sample, Ints]:
-    (name, y), action = response, read_na_action(request.na_action)
+    (name, y, coder), action = response, read_na_action(request.na_action)
     weights = read_weights(request.weights, table)
     chosen, undecided = read_subset(request.subset, table)
     missing = {name: y.missing, **variables.missing(table), "the subset": undecided}
@@ -156,4 +158,4 @@ def _sample(
     if weights is not None:
         weights = as_weights(pd.Series(weights[rows], index), len(rows))
     padding = Padding(table.index[chosen], kept) if action == "exclude" and not kept.all() else None
-    return Sample(values, weights, name, index, padding, Origin(rows, len(table))), rows
+    return Sample(values, weights, name, index, padding, Origin(rows, len(table)), coder), rows

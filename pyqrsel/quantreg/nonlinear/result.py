@@ -4,29 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, Generic, TypeAlias, TypedDict, Unpack
+from functools import partial
+from typing import TYPE_CHECKING, Any, Generic, TypeAlias, TypedDict, Unpack, cast
 
 import numpy as np
 import pandas as pd
 
-from pyqrsel.core.checks import as_flag
 from pyqrsel.core.errors import InputError
-from pyqrsel.core.progress import Watched
-from pyqrsel.core.types import ArrayLike, Floats, Rows, TableLike, TypeVar
+from pyqrsel.core.types import ArrayLike, Floats, Levels, Rows, TableLike, TypeVar
 from pyqrsel.design import Design
 from pyqrsel.design.text import format_name
 from pyqrsel.quantreg.common.array_fit import Tau
 from pyqrsel.quantreg.common.call import Call
 from pyqrsel.quantreg.common.level_labels import level_index
-from pyqrsel.quantreg.common.options import BsMethod
+from pyqrsel.quantreg.common.options import BsMethod, Terms
 from pyqrsel.quantreg.common.problem import LinearProblem
-from pyqrsel.quantreg.common.tables import format_html, format_table, labelled, placed, rows_of
+from pyqrsel.quantreg.common.tables import labelled, placed
 from pyqrsel.quantreg.nonlinear.fitting import LevelFit
-from pyqrsel.quantreg.nonlinear.problem import Curves, Problem
+from pyqrsel.quantreg.nonlinear.problem import CurveCoder, NonlinearForm, Problem, curves
+from pyqrsel.quantreg.prediction.coefficients import Discrete, Fitted
+from pyqrsel.quantreg.prediction.predictor import Predictor
 from pyqrsel.quantreg.reporting.fitted_curves import plot_fit
 from pyqrsel.quantreg.reporting.likelihood import information_criterion, log_likelihood, pseudo_r2
+from pyqrsel.quantreg.reporting.summaries import Summaries
 from pyqrsel.quantreg.reporting.summary_result import RqSummaries, RqSummary
+from pyqrsel.quantreg.results.bootstrap import BootstrapOptions
+from pyqrsel.quantreg.results.result import Bands, Result
+from pyqrsel.quantreg.results.specification import LinearSpecification, Specification
 from pyqrsel.quantreg.uncertainty.clusters import fitted_labels
 from pyqrsel.r_random.stream import Seed, as_stream
 from pyqrsel.solvers.loss import check_loss
@@ -52,8 +56,10 @@ class BootOptions(TypedDict, total=False):
     n_jobs: int | None
 
 
-class NlrqFit(Watched, Generic[Table, Number, Tau, Summary]):
+class NlrqFit(Result[Table], Generic[Table, Number, Tau, Summary]):
     """What `nlrq` returns. With several levels each Series is a DataFrame with a column a level."""
+
+    _OPTIONS = frozenset({"seed", *BootOptions.__annotations__})
 
     def __init__(
         self, problem: Problem, levels: Sequence[LevelFit], tau: Tau, heading: str, data: Any
@@ -61,12 +67,12 @@ class NlrqFit(Watched, Generic[Table, Number, Tau, Summary]):
         self._model, self._levels, self._heading, self._data = problem, levels, heading, data
         sample, labels = problem.sample, problem.model.parameters.labels
         theta, taus = np.column_stack([level.theta for level in levels]), np.array(tau, ndmin=1)
-        curves = Curves(problem.model, problem.variables, theta, taus)
+        self._form = NonlinearForm(problem.model, problem.variables)
         names = tuple(f"tau={level:.4g}" for level in taus)
         # A design whose columns are the fitted curves places and plots them as for any other fit.
         self._design = Design(
-            x=curves.of(problem.rows), offset=None, columns=names, terms=names, intercept=False,
-            coder=curves, **vars(sample),
+            x=curves(problem.rows, theta, taus), offset=None, columns=names, terms=names,
+            intercept=False, coder=CurveCoder(self._form, theta, taus), **vars(sample),
         )  # fmt: skip
         self.tau: Tau = tau
         """The level, or an array of the levels."""
@@ -100,22 +106,6 @@ class NlrqFit(Watched, Generic[Table, Number, Tau, Summary]):
         design = self._design
         return self._labelled(*placed(design, design.y[:, None] - design.x, None, None))
 
-    def predict(self, newdata: TableLike | None = None, *, rearrange: bool = False) -> Table:
-        """The fitted quantiles for new rows, or the original ones. A missing value gives NaN.
-
-        Parameters
-        ----------
-        newdata
-            It need not repeat the single values of `data`.
-        rearrange
-            Sort each row, so that the quantiles do not cross.
-        """
-        values, _, index = rows_of(self._design, newdata)
-        if as_flag(rearrange, "rearrange"):
-            undefined = np.isnan(values).any(axis=1, keepdims=True)
-            values = np.where(undefined, np.nan, np.sort(values, axis=1))
-        return self._labelled(*placed(self._design, values, None, index))
-
     def summary(self, *, seed: Seed = None, **options: Unpack[BootOptions]) -> Summary:
         """Standard errors from a bootstrap of the linearized model, as quantreg's `summary.nlrq`.
 
@@ -141,29 +131,32 @@ class NlrqFit(Watched, Generic[Table, Number, Tau, Summary]):
         found: Any = RqSummaries(each) if np.ndim(self.tau) else each[0]
         return found
 
-    def tidy(
-        self, alpha: float = 0.05, *, seed: Seed = None, **options: Unpack[BootOptions]
+    def tidy(  # type: ignore[override]
+        self,
+        alpha: float = 0.05,
+        *,
+        tau: float | Levels | None = None,
+        seed: Seed = None,
+        **options: Unpack[BootOptions],
     ) -> pd.DataFrame:
         """A row for each parameter and level, with the standard error and interval of `summary`."""
-        return self.summary(seed=seed, **options).tidy(alpha)
+        return self._tables(tau, alpha, {"seed": seed, **options}).tidy(alpha)
 
     def logLik(self) -> Number:
         """The asymmetric Laplace log-likelihood, from `rho`."""
-        return self._by_level(log_likelihood(self._as_linear(), len(self._design.used_rows)))
+        return self._by_level(self._likelihood())
 
     def AIC(self, k: float = 2) -> Number:
         """−2·logLik + k·(number of parameters); k ≤ 0 stands for log n, which gives the BIC."""
-        n = len(self._design.used_rows)
-        return self._by_level(information_criterion(self._as_linear(), k, 0.0, n))
+        size = len(self._levels[0].theta)
+        return self._by_level(information_criterion(self._likelihood(), size, k, self._nobs))
 
-    def glance(self) -> pd.DataFrame:
-        """A row for each level: the columns of `RqFit.glance`, the deviance, and how it ended."""
+    def _measures(self) -> dict[str, Any]:
         design, levels = self._design, self._levels
-        n, curves = len(used := design.used_rows), design.x[used]
+        n, fits = len(used := design.used_rows), design.x[used]
         weights = None if design.weights is None else design.weights[used]
-        lines = (LinearProblem(curve[:, None], design.y[used], weights) for curve in curves.T)
-        columns = {
-            "tau": self.tau,
+        lines = (LinearProblem(curve[:, None], design.y[used], weights) for curve in fits.T)
+        return {
             "logLik": self.logLik(),
             "AIC": self.AIC(),
             "BIC": self.AIC(-1),
@@ -178,16 +171,28 @@ class NlrqFit(Watched, Generic[Table, Number, Tau, Summary]):
             "identified": [not fit.unidentified for fit in levels],
             "iterations": [fit.iterations for fit in levels],
         }
-        return pd.DataFrame({name: np.resize(v, len(levels)) for name, v in columns.items()})
 
-    def plot(self, variable: str | None = None) -> Figure:
+    def plot(  # type: ignore[override]
+        self,
+        variable: str | None = None,
+        *,
+        parm: Terms | None = None,
+        bands: Bands | bool | None = None,
+        alpha: float = 0.05,
+        **options: Unpack[BootstrapOptions],
+    ) -> Figure:
         """The response against a column of the data, with a fitted curve for each level.
 
         The curves hold other variables at their median or their most frequent level. `variable`
-        can be left out if there is only one. Returns the matplotlib figure.
+        can be left out if there is only one. With several and none named, or with `parm` or
+        `bands`, the figure has the parameters against τ instead, as in `Result.plot`.
         """
         variables, table = self._model.variables, self._model.table
         names = [name for name in variables.names if name not in variables.constants]
+        if parm is not None or bands or options or (variable is None and len(names) > 1):
+            if variable is not None:
+                raise InputError("parm and bands are for the plot against tau: leave out variable")
+            return self._plot_over_tau(parm, bands, alpha, options)
         if not names:
             raise InputError("the model has no variable to plot against")
         data = variables.entries(table, np.arange(len(table)))
@@ -195,10 +200,39 @@ class NlrqFit(Watched, Generic[Table, Number, Tau, Summary]):
         taus = np.array(self.tau, ndmin=1)
         return plot_fit(replace(self._design, origin=None), call, np.eye(len(taus)), taus, variable)
 
-    def _as_linear(self) -> Any:
-        """What the criteria read of a fit."""
-        theta = self._levels[0].theta
-        return SimpleNamespace(tau=self.tau, rho=self.rho, coefficients=theta, lambda_=None)
+    def _likelihood(self) -> Floats:
+        return log_likelihood(self.tau, self.rho, self._nobs)
+
+    def _make_predictor(self) -> Predictor:
+        labels, theta = self._model.model.parameters.labels, [fit.theta for fit in self._levels]
+        return Predictor(
+            _call=self._heading,
+            _names=labels,
+            _named=np.arange(len(labels)),
+            _coefficients=Discrete(np.array(self.tau, ndmin=1), np.column_stack(theta)),
+            _single=np.ndim(self.tau) == 0,
+            _form=self._form,
+            _response=self._design.response_coder,
+        )
+
+    def _own_fits(self) -> Fitted:
+        return partial(curves, self._model.rows)
+
+    def _given_data(self) -> TableLike | None:
+        return cast("TableLike", self._data)
+
+    def _summaries(self, taus: Floats, alpha: float | None, options: dict[str, Any]) -> Summaries:
+        options.setdefault("seed", 0)
+        positions, found = self._positions(taus), self.summary(**options)
+        each = found if isinstance(found, Summaries) else [found]
+        return Summaries(each[k] for k in positions)
+
+    def _specification(self, taus: Floats) -> Specification:
+        """As in `summary`, the model linearized at the fit. Its refits are steps from there."""
+        from pyqrsel.quantreg.nonlinear.inference import linearized
+
+        problems = [linearized(self._model, self._levels[k]) for k in self._positions(taus)]
+        return LinearSpecification(problems, taus, np.zeros((problems[0].x.shape[1], len(taus))))
 
     def _labelled(self, values: Floats, index: Any) -> Any:
         return labelled(values if np.ndim(self.tau) else values[:, 0], index, self.tau)
@@ -218,15 +252,6 @@ class NlrqFit(Watched, Generic[Table, Number, Tau, Summary]):
             f"Degrees of freedom: {n} total; {n - len(theta)} residual",
             *(note for level in self._levels for note in level.notes()),
         ]
-
-    def __repr__(self) -> str:
-        table, notes = self._printed()
-        return f"Call:\n{self._heading}\n\nCoefficients:\n{format_table(table)}\n\n" + "\n".join(
-            notes
-        )
-
-    def _repr_html_(self) -> str:
-        return format_html(self._heading, *self._printed())
 
 
 NlrqAtLevel: TypeAlias = NlrqFit[pd.Series, float, float, RqSummary]

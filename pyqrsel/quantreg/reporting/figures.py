@@ -1,43 +1,21 @@
 """What the plots of fits and summaries show: the chosen terms, beside least squares."""
 
-from __future__ import annotations
-
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.special import stdtrit
 
 from pyqrsel.core.checks import listing
 from pyqrsel.core.errors import InputError
 from pyqrsel.core.types import Floats
+from pyqrsel.design.text import format_name
 from pyqrsel.quantreg.common.problem import LinearProblem
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
-
-def plot_coefficients(
-    problem: LinearProblem,
-    coefficients: pd.DataFrame,
-    parm: Any,
-    ols: bool,
-    bands: Floats | None = None,
-    alpha: float = 0.1,
-) -> Figure:
-    """`coefficients` is terms by levels, and `bands` (p, levels, 2)."""
-    from pyqrsel.plots.bands import plot_bands
-
-    if parm is None and problem.l1 is not None and (coefficients != 0).any(axis=None):
-        parm = np.flatnonzero((coefficients != 0).any(axis=1))
-    shown = term_positions(parm, list(coefficients.index))
-    lines = least_squares(problem, alpha) if ols else None
-    return plot_bands(
-        coefficients.iloc[shown],
-        None if bands is None else bands[shown],
-        None if lines is None else lines[shown, : 1 if bands is None else 3],
-    )
+def nonzero_terms(values: Floats) -> list[int] | None:
+    """The rows of a penalized fit that are worth a panel; None, for all, if there are none."""
+    return list(np.flatnonzero(values.any(axis=1)).tolist()) or None
 
 
 def least_squares(problem: LinearProblem, alpha: float) -> Floats | None:
@@ -57,7 +35,7 @@ def least_squares(problem: LinearProblem, alpha: float) -> Floats | None:
     return beta[:, None] + np.outer(stdtrit(rdf, 1.0 - alpha / 2) * errors, [0.0, -1.0, 1.0])
 
 
-def term_positions(parm: Any, names: list[str]) -> list[int]:
+def term_positions(parm: Any, names: list[str], role: str = "parm") -> list[int]:
     """Where the terms in `parm`, given by name or by position, are among `names`."""
     if parm is None:
         return list(range(len(names)))
@@ -65,13 +43,15 @@ def term_positions(parm: Any, names: list[str]) -> list[int]:
     for item in np.atleast_1d(np.array(parm, dtype=object)):
         if isinstance(item, str) and item in names:
             positions.append(names.index(item))
+        elif isinstance(item, str) and format_name(item) in names:
+            positions.append(names.index(format_name(item)))
         elif isinstance(item, Integral) and type(item) is not bool and 0 <= int(item) < len(names):
             positions.append(int(item))
         else:
             raise InputError(
-                f"parm has {item!r}, which is neither a position from 0 to {len(names) - 1} nor "
+                f"{role} has {item!r}, which is neither a position from 0 to {len(names) - 1} nor "
                 f"one of {listing(names)}"
             )
     if not positions:
-        raise InputError("parm is empty, so there is nothing to plot")
+        raise InputError(f"{role} is empty, so there is nothing to show")
     return positions

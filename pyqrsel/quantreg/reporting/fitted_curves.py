@@ -15,7 +15,7 @@ from pyqrsel.design.language.parser import parse_formula
 from pyqrsel.design.language.syntax import names_in
 from pyqrsel.design.language.table import Table
 from pyqrsel.quantreg.common.call import Call
-from pyqrsel.quantreg.common.tables import predictions
+from pyqrsel.quantreg.prediction.forms import linear_fits
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,7 +51,8 @@ def plot_fit(
             name: value.repeat(len(values)).reset_index(drop=True) for name, value in held.items()
         }
         new = pd.DataFrame(rows | {variable: values.reset_index(drop=True)})
-        return np.asarray(predictions(design, new, beta, taus))
+        x, offset, _ = design.coder.matrix(new)
+        return linear_fits(x, offset)(beta, taus)
 
     grid = _observed_grid(data[variable])
     curves = curves_at(grid)

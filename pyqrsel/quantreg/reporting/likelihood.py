@@ -5,28 +5,26 @@ from numbers import Real
 import numpy as np
 
 from pyqrsel.core.errors import InputError
-from pyqrsel.core.types import Floats
-from pyqrsel.quantreg.common.array_fit import ArrayFit
+from pyqrsel.core.types import Floats, Ints
 from pyqrsel.quantreg.common.problem import LinearProblem
 from pyqrsel.solvers.loss import check_loss
 
 
-def log_likelihood(fit: ArrayFit, n: int | None = None) -> Floats:
+def log_likelihood(tau: float | Floats, rho: float | Floats, n: int) -> Floats:
     """n·(log τ(1 − τ) − 1 − log σ), at the scale σ = Σρτ / n that maximises it."""
-    n = n or len(fit._problem.y)
     with np.errstate(divide="ignore"):
-        return np.asarray(n * (np.log(fit.tau * (1.0 - fit.tau)) - 1.0 - np.log(fit.rho / n)))
+        return np.asarray(n * (np.log(tau * (1.0 - tau)) - 1.0 - np.log(rho / n)))
 
 
-def information_criterion(
-    fit: ArrayFit, k: float, threshold: float, n: int | None = None
-) -> Floats:
-    for name, value in (("k", k), ("edfThresh", threshold)):
-        if not (isinstance(value, Real) and np.isfinite(value)):
-            raise InputError(f"{name} must be a finite number, not {value!r}")
-    beta, n = fit.coefficients, n or len(fit._problem.y)
-    df = len(beta) if fit.lambda_ is None else (np.abs(beta) > threshold).sum(axis=0)
-    return -2.0 * log_likelihood(fit, n) + (k if k > 0 else np.log(n)) * df
+def information_criterion(likelihood: Floats, df: int | Ints, k: float, n: int) -> Floats:
+    """k ≤ 0 stands for log n."""
+    return np.asarray(-2.0 * likelihood + (k if finite(k, "k") > 0 else np.log(n)) * df)
+
+
+def finite(value: object, name: str) -> float:
+    if not (isinstance(value, Real) and np.isfinite(float(value))):
+        raise InputError(f"{name} must be a finite number, not {value!r}")
+    return float(value)
 
 
 def pseudo_r2(problem: LinearProblem, beta: Floats, tau: float) -> float:

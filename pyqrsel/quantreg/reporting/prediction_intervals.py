@@ -18,7 +18,7 @@ def confidence_limits(summary: RqSummary, x: Floats, type: str, level: float) ->
     """(m, 3): the fit and its limits at the rows of x. A row with NaN gives NaN."""
     if is_sparse(x):
         needed = np.flatnonzero(np.ones(x.shape[0]) @ abs(x) > 0.0)
-        require_covered(needed, summary._covered(), summary._problem.columns, "the interval")
+        require_covered(needed, summary._covered(), list(summary.params.index), "the interval")
         x = densified(x, "intervals at so many rows")
     limits = np.full((len(x), 3), np.nan)
     known = ~np.isnan(x).any(axis=1)
@@ -59,6 +59,8 @@ def _direct(summary: RqSummary, x: Floats, half_width: Floats) -> Floats:
     """Zhou and Portnoy (1998): the fits at τ ∓ b, with b the half-width times the density."""
     if summary.scale is None:
         raise InputError(f"type='direct' needs se='nid', 'iid' or 'ker', not se={summary.se!r}")
+    if (problem := summary._problem) is None:
+        raise InputError("type='direct' needs all rows at once: call compute() on the Dask data")
     n = summary.rdf + x.shape[1]
     # As in R, `scale` is the density of the rows times their weights, and so depends on their unit.
     if not 0.9 < (width := summary.scale / (summary._density or summary.scale)) < 1.25:
@@ -78,5 +80,5 @@ def _direct(summary: RqSummary, x: Floats, half_width: Floats) -> Floats:
     levels, places = np.unique(reached, return_inverse=True)
     beta = np.empty((x.shape[1], len(levels)))
     for first in range(0, len(levels), _RUN):
-        beta[:, first : first + _RUN] = refit(summary._problem, levels[first : first + _RUN])
+        beta[:, first : first + _RUN] = refit(problem, levels[first : first + _RUN])
     return np.asarray(np.einsum("ij,jik->ik", x, beta[:, places.reshape(-1, 2)]))

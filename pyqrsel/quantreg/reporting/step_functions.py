@@ -145,7 +145,7 @@ def rearrange(
     return StepFunction(knots, np.r_[values[0], values, values[-1]], labels=f._labels)
 
 
-def from_levels(fits: pd.DataFrame, taus: Any, type: str = "Qhat") -> list[Any]:
+def from_levels(fits: pd.DataFrame, taus: float | Floats, type: str = "Qhat") -> list[Any]:
     """A function for each row of `fits`, the fitted quantiles at the increasing `taus`.
 
     A row with a missing value gives None.

@@ -1,6 +1,6 @@
 """The joint covariance of fits at one or more levels, and Wald tests from it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import reduce
@@ -19,7 +19,8 @@ from pyqrsel.quantreg.common.options import (
     WaldSe,
 )
 from pyqrsel.quantreg.reporting.anova_result import Anova, as_table
-from pyqrsel.quantreg.reporting.hypotheses import read_hypotheses
+from pyqrsel.quantreg.reporting.hypotheses import Restrictions
+from pyqrsel.quantreg.reporting.inference import Inference
 from pyqrsel.quantreg.reporting.summary import Summarizer
 from pyqrsel.quantreg.reporting.summary_result import RqSummary, require_covered
 from pyqrsel.quantreg.uncertainty.resampled import draw_covariance
@@ -30,29 +31,21 @@ _METHODS = get_args(WaldSe)
 _JOINT_BOOTSTRAPS = ("xy", "pxy", "wxy", "pwy", "jack", "cluster")
 
 
-@dataclass(frozen=True, eq=False)
-class Joint:
-    """The estimates (m, p) at m levels, and the covariance (m, k, m, k) of those `covered`."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Joint(Inference):
+    """With the covariance (m, k, m, k), at m levels, of the k coefficients that are `covered`."""
 
-    beta: Floats
     covariance: Floats
-    rdf: int  # at one level
-    clusters: int | None
     covered: Ints
-    names: Sequence[str]
 
     def require(self, needed: Ints) -> None:
         require_covered(needed, self.covered, self.names, "the test")
 
     def covariance_of(self, rows: Floats) -> Floats:
-        """For linear forms, with a column for each level and coefficient."""
         rows = rows.reshape(len(rows), *self.beta.shape)
         self.require(np.flatnonzero(rows.any(axis=(0, 1))))
         rows = rows[:, :, self.covered].reshape(len(rows), -1)
         return np.asarray(rows @ self.covariance.reshape(rows.shape[1], -1) @ rows.T)
-
-    def ddf(self, unclustered: int) -> int:
-        return unclustered if self.clusters is None else self.clusters - 1
 
 
 def joint_estimates(
@@ -74,7 +67,14 @@ def joint_estimates(
     if not (shared := np.isin(np.concatenate(own), covered)).all():
         covariance = covariance[np.ix_(shared, shared)]
     covariance = covariance.reshape((len(taus), len(covered)) * 2)
-    return Joint(beta, covariance, first.rdf, first.clusters, covered, first._problem.columns)
+    return Joint(
+        beta=beta,
+        names=list(first.coefficients.index),
+        rdf=first.rdf,
+        clusters=first.clusters,
+        covariance=covariance,
+        covered=covered,
+    )
 
 
 def _covariance(summaries: Sequence[RqSummary], taus: Floats) -> Floats:
@@ -83,7 +83,7 @@ def _covariance(summaries: Sequence[RqSummary], taus: Floats) -> Floats:
         return np.asarray(first.cov)
     if first.se == "boot":
         draws = np.hstack([np.asarray(summary.B) for summary in summaries])
-        return draw_covariance(draws, first._problem.columns * len(taus))
+        return draw_covariance(draws, tuple(first.params.index) * len(taus))
     if first.se == "cluster":
         influences = np.hstack([np.asarray(summary._influences) for summary in summaries])
         overlaps = [summary._overlaps for summary in summaries if summary._overlaps is not None]
@@ -104,30 +104,20 @@ def f_test(chi_squared: float, ndf: int, ddf: int) -> tuple[int, int, float, flo
     return ndf, ddf, chi_squared / ndf, float(fdtrc(ndf, ddf, chi_squared / ndf))
 
 
-def linear_test(
-    summarizer: Summarizer,
-    hypothesis: Any,
-    value: Any,
-    se: WaldSe | None,
-    seed: Seed,
-    options: Mapping[str, Any],
-) -> Anova:
-    if summarizer.fit.lambda_ is not None:
-        raise InputError("a penalized fit has no Wald test: fit the selected columns without one")
-    taus = np.atleast_1d(summarizer.fit.tau)
-    stated = read_hypotheses(hypothesis, value, summarizer.design.columns, taus)
-    tested, joint = stated.independent(), joint_estimates([summarizer], se, seed, options)
+def linear_test(stated: Restrictions, infer: Callable[[], Inference], heading: str) -> Anova:
+    """`infer` may be slow, so it runs only once the hypotheses are known to make sense."""
+    tested, joint = stated.independent(), infer()
     beta, rows, ndf = joint.beta.ravel(), tested.rows, len(tested.rows)
     statistic = wald_statistic(rows @ beta - tested.values, joint.covariance_of(rows))
     # As in `anova`: n − p at one level, and n·m less the restrictions across m levels.
-    levels = np.count_nonzero(rows.reshape(ndf, len(taus), -1).any(axis=(0, 2)))
+    levels = np.count_nonzero(rows.reshape(ndf, len(joint.beta), -1).any(axis=(0, 2)))
     n = joint.rdf + joint.beta.shape[1]
     ddf = joint.ddf(joint.rdf if levels == 1 else n * levels - ndf)
     errors = np.sqrt(joint.covariance_of(stated.rows).diagonal())
     differences = {"left - right": stated.rows @ beta - stated.values, "Std. Error": errors}
     return Anova(
         as_table([f_test(statistic, ndf, int(ddf))]),
-        summarizer.heading,
+        heading,
         estimates=pd.DataFrame(differences, stated.labels),
         _title="Wald Test of Linear Hypotheses",
     )

@@ -70,13 +70,19 @@ def warn_of_clusters(problem: LinearProblem, codes: Ints, sandwich: bool) -> Non
 
 
 def warn_of_few_effective_clusters(
-    x: Floats, weights: Floats | None, codes: Ints, names: Sequence[str]
+    x: Floats,
+    weights: Floats | None,
+    codes: Ints,
+    names: Sequence[str],
+    shown: Ints | None = None,
 ) -> None:
-    """Name the coefficients that rest on a few clusters. `x` may be a CSR array."""
+    """Name the coefficients, of all or those `shown`, that rest on few clusters. `x` may be CSR."""
     weights = np.ones(len(codes)) if weights is None else weights
     if not (kept := weights > 0.0).all():
         x, weights, codes = x[kept], weights[kept], np.unique(codes[kept], return_inverse=True)[1]
-    wanted = np.setdiff1d(np.arange(len(names)), fixed_effects(x, codes))
+    wanted = np.setdiff1d(
+        np.arange(len(names)) if shown is None else shown, fixed_effects(x, codes)
+    )
     counts = effective_counts(x, weights, codes, wanted)
     if len(few := np.flatnonzero(counts < _FEW_EFFECTIVE - 1e-6)):
         few = few[np.argsort(counts[few].round(6), kind="stable")]

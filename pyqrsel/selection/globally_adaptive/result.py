@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Generic, cast, overload
+from typing import Generic, cast, overload
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,10 @@ import pandas as pd
 from pyqrsel.core.types import Floats, Levels, NewData, TypeVar
 from pyqrsel.quantreg.common.levels import describe_ranges
 from pyqrsel.quantreg.common.problem import LinearProblem
-from pyqrsel.quantreg.linear.estimates import Values
+from pyqrsel.quantreg.common.tables import Values
 from pyqrsel.quantreg.linear.path import CoefficientPath, trace
 from pyqrsel.quantreg.linear.result import RqFit
+from pyqrsel.quantreg.prediction.predictor import Predictor
 from pyqrsel.selection.common.level_ranges import width
 from pyqrsel.selection.common.setting import Setting
 from pyqrsel.selection.globally_adaptive.paths import AdaptivePaths
@@ -21,15 +22,12 @@ from pyqrsel.selection.globally_adaptive.tuning import GlobalChoice
 from pyqrsel.selection.results.base import Selection
 from pyqrsel.solvers.simplex.pieces import Pieces, join
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 Refit = TypeVar(
     "Refit", covariant=True, bound=CoefficientPath | RqFit, default=CoefficientPath | RqFit
 )
 
 
-class GlobalSelection(Selection, Generic[Values, Refit]):
+class GlobalSelection(Selection[Values], Generic[Values, Refit]):
     """A `Selection` over a range of levels.
 
     Attributes
@@ -52,7 +50,7 @@ class GlobalSelection(Selection, Generic[Values, Refit]):
         def in_given_units(path: Pieces) -> CoefficientPath:
             path = path.on(setting.scaling.reach(path.columns))
             values = setting.scaling.coefficients(path.values, path.columns)
-            return CoefficientPath(replace(path, values=values), setting.design, self._ranges)
+            return CoefficientPath(replace(path, values=values), setting.design, self._ranges, True)
 
         self.path = in_given_units(choice.fit.path)
         self.initial_path = in_given_units(stage.initial.path)
@@ -84,9 +82,15 @@ class GlobalSelection(Selection, Generic[Values, Refit]):
         rearrange: bool = False,
     ) -> pd.Series | pd.DataFrame:
         """The fitted quantiles at `tau`; by default on every piece, as in `coefficients`."""
-        levels = self._level if tau is None else tau
-        fitted = self.path.predict(newdata, levels, rearrange=rearrange)
-        return cast(pd.Series | pd.DataFrame, fitted)
+        return self._quantiles(newdata, tau, rearrange)
+
+    def glance(self) -> pd.DataFrame:
+        """One row: the range as tau_min and tau_max, nobs, the number selected, and lambda."""
+        ends = dict(zip(("tau_min", "tau_max"), self.path.tau_range, strict=True))
+        return pd.DataFrame([ends | self._measures()])
+
+    def _make_predictor(self) -> Predictor:
+        return replace(self.path._predictor, _call=self._heading, _single=self._level is not None)
 
     def refit(self) -> Refit:
         """The exact unpenalized path on the selected columns; an `RqFit` at a single level."""
@@ -113,9 +117,6 @@ class GlobalSelection(Selection, Generic[Values, Refit]):
             "active": [_merged(intervals[row != 0.0]) for row in beta],
         }
         return pd.DataFrame(columns, index=self.selected)
-
-    def _plot_coefficients(self) -> Figure:
-        return self.path.plot(self.selected or None)
 
     def _levels_text(self) -> str:
         return describe_ranges(self._ranges)

@@ -17,8 +17,8 @@ from pyqrsel.design.arrays import as_floats, as_matrix
 from pyqrsel.inference.resampling import wild
 from pyqrsel.quantreg.common.array_fit import Tau
 from pyqrsel.quantreg.common.level_labels import level_index
-from pyqrsel.quantreg.common.tables import labelled
-from pyqrsel.quantreg.linear.estimates import Values
+from pyqrsel.quantreg.common.options import Terms
+from pyqrsel.quantreg.common.tables import Values, labelled
 from pyqrsel.selection.common.arguments import Seed, read_seed
 from pyqrsel.selection.common.level_ranges import spread
 from pyqrsel.selection.common.setting import Setting
@@ -53,9 +53,11 @@ class PenalizedSelection(LevelSelection[Values, Tau, Refit]):
         super().__init__(penalty.title, setting, tuned, single=single)
         self._penalty, self._smoothed = penalty, smooth
 
-    def plot(self, kind: PenalizedPlotKind = "coefficients") -> Figure:
+    def plot(  # type: ignore[override]
+        self, kind: PenalizedPlotKind = "coefficients", *, parm: Terms | None = None
+    ) -> Figure:
         """Any plot of a selection at levels, the "smooth" terms, or a "qq" plot of `simulate`."""
-        return self._plot(kind)
+        return self._plot(kind, parm)
 
     def component(self, name: str, at: ArrayLike | None = None) -> Values:
         """The smooth function of a column, indexed by the values `at` or the observed ones.

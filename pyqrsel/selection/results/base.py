@@ -2,27 +2,29 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
+from html import escape
 from itertools import compress
-from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
 
 from pyqrsel.core.checks import listing, one_of
 from pyqrsel.core.errors import InputError
-from pyqrsel.core.progress import Watched
-from pyqrsel.core.types import Floats, Ints, NewData
+from pyqrsel.core.types import Floats, Ints
 from pyqrsel.design import Design
 from pyqrsel.design.model import with_columns
 from pyqrsel.quantreg.common.aliases import aliased_columns
+from pyqrsel.quantreg.common.options import Terms
 from pyqrsel.quantreg.common.problem import LinearProblem
-from pyqrsel.quantreg.common.tables import as_text
+from pyqrsel.quantreg.common.tables import Values, as_text
 from pyqrsel.quantreg.linear.dispatch import fit_levels
 from pyqrsel.quantreg.linear.path import CoefficientPath
 from pyqrsel.quantreg.linear.result import RqFit
+from pyqrsel.quantreg.results.result import Result
 from pyqrsel.selection.common.arguments import Seed
 from pyqrsel.selection.common.setting import Setting
 from pyqrsel.selection.results.joint_fit import JointFit
@@ -83,7 +85,7 @@ def _cell(value: object) -> str:
     return str(value)
 
 
-class Selection(Watched, ABC):
+class Selection(Result[Values]):
     """A selected model.
 
     Attributes
@@ -102,7 +104,7 @@ class Selection(Watched, ABC):
     _TAKES_GROUPS = False
 
     def __init__(self, method: str, setting: Setting, choice: Choice) -> None:
-        self._method, self._choice = method, choice
+        self._heading, self._choice = method, choice
         self._design = design = setting.design
         self._groups = groups = setting.options.columns.groups
         self._free, self._support = setting.sample.free, self._in_design(choice.support)
@@ -135,10 +137,6 @@ class Selection(Watched, ABC):
     @abstractmethod
     def coefficients(self) -> pd.Series | pd.DataFrame:
         """In the units of the data, with exact zeros; terms by levels if there are several."""
-
-    @abstractmethod
-    def predict(self, newdata: NewData | None = None) -> pd.Series | pd.DataFrame:
-        """The fitted quantiles for new rows, or the original ones."""
 
     @abstractmethod
     def refit(self) -> RqFit | CoefficientPath | JointFit:
@@ -196,12 +194,30 @@ class Selection(Watched, ABC):
         self._inclusion = self._repeatable.inclusion(R, seed, n_jobs=n_jobs, progress=progress)
         return self._inclusion.copy()
 
-    def plot(self, kind: PlotKind = "coefficients") -> Figure:
-        """The "coefficients" over τ, the "tuning" curve, or the shares of "inclusion"."""
-        return self._plot(kind)
+    def plot(  # type: ignore[override]
+        self, kind: PlotKind = "coefficients", *, parm: Terms | None = None
+    ) -> Figure:
+        """The "coefficients" over τ, the "tuning" curve, or the shares of "inclusion".
 
-    def _plot(self, kind: str) -> Figure:
-        return getattr(self, f"_plot_{one_of(kind, 'kind', self._PLOTS)}")()
+        `parm` has the names of the coefficients to draw; by default those selected.
+        """
+        return self._plot(kind, parm)
+
+    def _plot(self, kind: str, parm: Terms | None) -> Figure:
+        if one_of(kind, "kind", self._PLOTS) == "coefficients":
+            return self._plot_coefficients(parm)
+        if parm is not None:
+            raise InputError("parm is for the plot of the coefficients")
+        return getattr(self, f"_plot_{kind}")()
+
+    def _refusal(self) -> str:
+        return (
+            "the coefficients of a selection have no standard errors of their own: use effects(), "
+            "which allows for the selection"
+        )
+
+    def _measures(self) -> dict[str, Any]:
+        return {"nobs": self._nobs, "selected": len(self.selected), self._parameter: self.lambda_}
 
     def _plot_tuning(self) -> Figure:
         from pyqrsel.plots.tuning import plot_tuning
@@ -216,8 +232,8 @@ class Selection(Watched, ABC):
         shares = self.inclusion() if self._inclusion is None else self._inclusion
         return plot_inclusion(shares, self.selected)
 
-    @abstractmethod
-    def _plot_coefficients(self) -> Figure: ...
+    def _plot_coefficients(self, parm: Terms | None) -> Figure:
+        return self._plot_over_tau(self.selected or None if parm is None else parm, None, 0.05, {})
 
     @abstractmethod
     def _summary_table(self) -> pd.DataFrame: ...
@@ -237,7 +253,7 @@ class Selection(Watched, ABC):
     def _refit_at(self, tau: float | Floats) -> RqFit:
         design = self._kept_design()
         fit = fit_levels(LinearProblem.of(design), tau, "br", {})
-        return RqFit(fit, design, f"{self._method}, refitted without penalty", None)
+        return RqFit(fit, design, f"{self._heading}, refitted without penalty", None)
 
     def __repr__(self) -> str:
         design = self._design
@@ -250,9 +266,12 @@ class Selection(Watched, ABC):
         if (evidence := self._choice.evidence) is not None:
             how = f"{unit} chosen by score at alpha = {evidence.alpha:g}"
         return (
-            f"{self._method} at tau = {self._levels_text()}\n"
+            f"{self._heading} at tau = {self._levels_text()}\n"
             f"{rows} rows; {self._parameter} = {self.lambda_:.4g}, {how}\n"
             f"Selected {len(self.selected_groups)} of {len(offered)} {unit}"
             + (f": {listing(self.selected_groups, 20)}" if self.selected else "")
             + (f"\nKept without penalty: {listing(free)}" if free else "")
         )
+
+    def _repr_html_(self) -> str:
+        return f'<pre class="tex2jax_ignore mathjax_ignore">{escape(repr(self))}</pre>'

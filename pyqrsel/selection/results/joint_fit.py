@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pyqrsel.core.errors import SolverError
-from pyqrsel.core.types import Bools, Floats, Ints, NewData
+from pyqrsel.core.errors import InputError, SolverError
+from pyqrsel.core.types import Bools, Floats, Ints
 from pyqrsel.design import Design
 from pyqrsel.inference.joint import joint_errors
 from pyqrsel.quantreg.common.problem import LinearProblem
-from pyqrsel.quantreg.common.tables import format_table, labelled, predictions
+from pyqrsel.quantreg.common.tables import labelled
+from pyqrsel.quantreg.prediction.coefficients import Discrete
+from pyqrsel.quantreg.prediction.predictor import Predictor, linear_predictor
+from pyqrsel.quantreg.reporting.summaries import LevelSummary, Summaries, wald_table
+from pyqrsel.quantreg.results.result import Result
 from pyqrsel.solvers.coupled import Costs, CoupledProgram
 
 
-class JointFit:
+class JointFit(Result[pd.DataFrame]):
     """An unpenalized fit at several levels, with some coefficients zero and some tied.
 
     Its standard errors take that structure as known.
@@ -28,6 +33,9 @@ class JointFit:
     tau : array
         The levels.
     """
+
+    _heading = "Post-selection joint fit"
+    _OPTIONS = frozenset({"seed"})
 
     def __init__(self, design: Design, *, beta: Floats, owner: Ints, tau: Floats) -> None:
         self._design, self._beta, self._owner, self.tau = design, beta, owner, tau
@@ -44,10 +52,6 @@ class JointFit:
         )
         return labelled(errors.T, self._design.columns, self.tau)
 
-    def predict(self, newdata: NewData | None = None, *, rearrange: bool = False) -> pd.DataFrame:
-        """The fitted quantiles for new rows or the original ones; `rearrange` sorts each row."""
-        return predictions(self._design, newdata, self._beta.T, self.tau, rearrange=rearrange)
-
     def summary(self) -> pd.DataFrame:
         """A row for each free parameter, with the levels that share it and a normal test."""
         from scipy.special import ndtr
@@ -61,8 +65,25 @@ class JointFit:
         names = ["term", "from", "to", "Value", "Std. Error", "z value", "Pr(>|z|)"]
         return pd.DataFrame(rows, columns=names).set_index(names[:3])
 
-    def __repr__(self) -> str:
-        return f"Post-selection joint fit\n\n{format_table(self.coefficients)}"
+    def _make_predictor(self) -> Predictor:
+        return linear_predictor(
+            self._design, self._heading, Discrete(self.tau, self._beta.T), False
+        )
+
+    def _summaries(self, taus: Floats, alpha: float | None, options: dict[str, Any]) -> Summaries:
+        if unknown := options.keys() - self._OPTIONS:
+            raise InputError(f"the errors of a joint fit take no {min(unknown)}: use effects()")
+        errors, names = self.standard_errors.to_numpy(), self._design.columns
+        return Summaries(
+            LevelSummary(
+                coefficients=wald_table(self._beta[k], errors[:, k], np.inf, names),
+                tau=float(self.tau[k]),
+                _heading=self._heading,
+                _by="ker, with the selection taken as known",
+                _nobs=self._nobs,
+            )
+            for k in self._positions(taus)
+        )
 
 
 def refit_jointly(design: Design, free: Bools, pattern: Floats, taus: Floats) -> JointFit:

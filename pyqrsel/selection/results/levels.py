@@ -9,12 +9,15 @@ from typing import TYPE_CHECKING, Generic, Literal, TypeAlias, cast, get_args
 import numpy as np
 import pandas as pd
 
-from pyqrsel.core.types import Bools, Floats, NewData, TypeVar
+from pyqrsel.core.types import Bools, Floats, TypeVar
 from pyqrsel.quantreg.common.array_fit import Tau
 from pyqrsel.quantreg.common.level_labels import LevelDict, level_index
-from pyqrsel.quantreg.common.tables import labelled, predictions
-from pyqrsel.quantreg.linear.estimates import Values
+from pyqrsel.quantreg.common.options import Terms
+from pyqrsel.quantreg.common.tables import Values, labelled
 from pyqrsel.quantreg.linear.result import RqFit
+from pyqrsel.quantreg.prediction.coefficients import Discrete
+from pyqrsel.quantreg.prediction.predictor import Predictor, linear_predictor
+from pyqrsel.quantreg.reporting.figures import term_positions
 from pyqrsel.selection.common.setting import Setting
 from pyqrsel.selection.results.base import PlotKind, Selection
 from pyqrsel.selection.tuning.fitter import LevelFit
@@ -27,7 +30,7 @@ Refit = TypeVar("Refit", covariant=True, bound=RqFit, default=RqFit)
 LevelPlotKind: TypeAlias = Literal[PlotKind, "lambda", "heatmap"]
 
 
-class AtLevels(Selection, Generic[Values, Tau]):
+class AtLevels(Selection[Values], Generic[Values, Tau]):
     """A `Selection` at a finite set of levels.
 
     Attributes
@@ -84,14 +87,16 @@ class AtLevels(Selection, Generic[Values, Tau]):
         measures = {"size": present.sum(axis=0), "difference": difference, "union": len(present)}
         return pd.DataFrame(measures, index=level_index(self._tuned.taus))
 
-    def predict(self, newdata: NewData | None = None, *, rearrange: bool = False) -> Values:
-        """The fitted quantiles for new rows or the original ones; `rearrange` sorts each row."""
-        beta = self._by_level(self._beta)
-        return predictions(self._design, newdata, beta, self.tau, rearrange=rearrange)
-
-    def plot(self, kind: LevelPlotKind = "coefficients") -> Figure:
+    def plot(  # type: ignore[override]
+        self, kind: LevelPlotKind = "coefficients", *, parm: Terms | None = None
+    ) -> Figure:
         """Any plot of `Selection`, the coefficients along "lambda", or their "heatmap"."""
-        return self._plot(kind)
+        return self._plot(kind, parm)
+
+    def _make_predictor(self) -> Predictor:
+        used = np.union1d(np.flatnonzero(self._free), np.flatnonzero(self._beta.any(axis=1)))
+        values = Discrete(self._tuned.taus, self._beta[used])
+        return linear_predictor(self._design, self._heading, values, np.ndim(self.tau) == 0, used)
 
     def _in_given_units(self, fit: LevelFit) -> Floats:
         return self._setting.scaling.coefficients(fit.dense(len(self._design.columns))).T
@@ -110,11 +115,14 @@ class AtLevels(Selection, Generic[Values, Tau]):
     def _levels_text(self) -> str:
         return ", ".join(f"{tau:.4g}" for tau in self._tuned.taus)
 
-    def _plot_coefficients(self) -> Figure:
-        from pyqrsel.plots.levels import plot_bars, plot_levels
+    def _plot_coefficients(self, parm: Terms | None) -> Figure:
+        from pyqrsel.plots.levels import plot_bars
 
-        table = labelled(self._beta[self._support], self.selected, self._tuned.taus)
-        return plot_levels(table) if table.shape[1] > 1 else plot_bars(table.iloc[:, 0])
+        if len(self._tuned.taus) > 1:
+            return super()._plot_coefficients(parm)
+        names = list(self._design.columns)
+        shown = self._support if parm is None else term_positions(parm, names)
+        return plot_bars(pd.Series(self._beta[:, 0], names).iloc[shown])
 
     def _plot_heatmap(self) -> Figure:
         from pyqrsel.plots.levels import plot_heat_map

@@ -65,7 +65,7 @@ def test_formulas_give_the_fit_in_memory(formula, options):
     assert ours.unique == theirs.unique
 
 
-@pytest.mark.filterwarnings("ignore::pyqrsel.NonUniqueWarning")
+@pytest.mark.filterwarnings("ignore::pyqrsel.NonUniqueWarning", "ignore:under these weights")
 @pytest.mark.parametrize("se", ["nid", "ker"])
 @pytest.mark.parametrize("weights", [None, "w"])
 def test_errors_are_those_in_memory(se, weights):
@@ -180,7 +180,7 @@ def test_whatever_else_needs_all_rows_is_refused():
         lambda: qr.anova(fit),
         lambda: qr.ranks(fit),
         fit.augment,
-        fit.plot,
+        fit.bands,
         fit.plot_fit,
     ):
         with pytest.raises(qr.InputError, match=r"needs all rows at once.*compute\(\)"):

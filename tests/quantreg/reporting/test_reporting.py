@@ -108,16 +108,39 @@ def test_a_small_coefficient_is_not_shown_as_zero():
     assert qr.compare_table(fit, stars=False).table.iloc[2, 0] == "0.000056"
 
 
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\u2028"])
+def test_a_line_break_in_a_name_stays_in_its_row(end):
+    data = ENGEL.assign(g=np.resize(["a", f"two{end}lines"], len(ENGEL)))
+    plain = qr.compare_table(qr.rq("foodexp ~ income", 0.33, data), names=["one"], se="ker")
+    table = qr.compare_table(qr.rq("foodexp ~ g", 0.33, data), names=[f"o{end}ne"], se="ker")
+    for write in ("to_text", "to_markdown", "to_latex"):
+        assert len(getattr(table, write)().splitlines()) == len(
+            getattr(plain, write)().splitlines()
+        )
+    assert "| gtwo<br>lines " in table.to_markdown()
+
+
+def test_labels_rename_terms_and_backticks_in_a_level_stay():
+    data = ENGEL.rename(columns={"income": "my income"}).assign(g=np.resize(["a", "z`a b`"], 235))
+    fit = qr.rq("foodexp ~ `my income` + g", 0.33, data)
+    table = qr.compare_table(fit, labels={"my income": "Income"}, se="ker")
+    assert list(table.table.index[[2, 4]]) == ["Income", "gz`a b`"]
+    assert "gz`a b`" in table.to_html()
+    with pytest.raises(qr.InputError, match="labels has 'incme'"):
+        qr.compare_table(fit, labels={"incme": "Income"}, se="ker")
+
+
 def test_names_stay_text_in_every_format():
     fit = qr.rq("foodexp ~ `a_b|<i>&%`", 0.5, ENGEL.rename(columns={"income": "a_b|<i>&%"}))
     table = qr.compare_table(fit, fit, terms=["`a_b|<i>&%`"], cluster=np.arange(235) // 5)
-    assert "`a_b|<i>&%`" in ElementTree.fromstring(table.to_html().replace("<br>", "")).itertext()
+    assert "a_b|<i>&%" in ElementTree.fromstring(table.to_html().replace("<br>", "")).itertext()
     rows = [line for line in table.to_markdown().splitlines() if line.startswith("|")]
     assert {line.replace(r"\|", "").count("|") for line in rows} == {4}
     latex = table.to_latex()
     assert r"a\_b\textbar{}\textless{}i\textgreater{}\&\%" in latex
     assert r"& $0.560^{***}$ &" in latex
     assert latex.isascii()
+    assert "grave" not in latex
     assert table.table.loc["Clusters"].tolist() == ["47", "47"]
 
 

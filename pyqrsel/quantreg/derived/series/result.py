@@ -6,21 +6,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from pyqrsel.core.errors import InputError
-from pyqrsel.core.types import Floats
+from pyqrsel.core.types import Floats, Ints, TableLike
 from pyqrsel.design import Coder, Design
 from pyqrsel.design.language.syntax import Node
 from pyqrsel.design.language.table import Table
 from pyqrsel.quantreg.common.array_fit import ArrayFit
 from pyqrsel.quantreg.common.call import Call
-from pyqrsel.quantreg.common.tables import predictions
 from pyqrsel.quantreg.derived.series.clock import Clock
 from pyqrsel.quantreg.derived.series.terms import Memory, TimeTable
 from pyqrsel.quantreg.linear.result import RqFit
-from pyqrsel.quantreg.reporting.summary import Summarizer
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -50,6 +47,9 @@ class TimeCoder:
                 )
         return self.plain.matrix(columns or table.frame)
 
+    def only(self, columns: Ints) -> Coder:
+        return replace(self, plain=self.plain.only(columns))
+
 
 class DynamicFit(RqFit[Any, Any, Any, Any]):
     """What `dynrq` returns: an `RqFit` whose rows are in the order of time.
@@ -63,7 +63,6 @@ class DynamicFit(RqFit[Any, Any, Any, Any]):
     ) -> None:
         super().__init__(fit, design, heading, None)
         self._plain: RqFit = RqFit(fit, replace(plain, response=design.response), heading, call)
-        self._data = call.data
 
     def plot_fit(self, variable: str | None = None) -> Figure:
         """The response and the fitted quantiles against time, or as in `rq` against `variable`.
@@ -74,10 +73,10 @@ class DynamicFit(RqFit[Any, Any, Any, Any]):
 
         if variable is not None:
             return self._plain.plot_fit(variable)
-        design, table = replace(self._design, padding=None), self._table()
+        design, table = self._design, self._table()
         times = design.index
         times = times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
-        fits = np.asarray(predictions(design, None, table.to_numpy(), table.columns.to_numpy()))
+        fits = self._predictor._fits(self._own_fits(), None, False)[0]
         x = pd.Series(times, name=times.name or "time")
         curves = pd.DataFrame(fits, times, table.columns)
         return plot_curves_over_data(x, pd.Series(design.y, name=design.response), curves, True, [])
@@ -85,7 +84,7 @@ class DynamicFit(RqFit[Any, Any, Any, Any]):
     def augment(self) -> pd.DataFrame:
         """As in broom: the fitted rows and their time terms, with .fitted, .resid and .tau."""
         frame = self._plain.augment()
-        return frame.drop(columns=list(Table(self._data, "data").matrices))
+        return frame.drop(columns=list(Table(self._given_data(), "data").matrices))
 
-    def _summarizer(self, **advice: Any) -> Summarizer:
-        return Summarizer(self._fit, self._design, self._heading, self._data, **advice)
+    def _given_data(self) -> TableLike | None:
+        return self._plain._given_data()

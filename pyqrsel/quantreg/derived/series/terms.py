@@ -1,7 +1,7 @@
 """Time terms computed as columns, so that a plain formula can name them."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any
 
@@ -12,7 +12,7 @@ from pyqrsel.core.errors import InputError
 from pyqrsel.core.types import Bools
 from pyqrsel.design.formulas.evaluate import Evaluator, State
 from pyqrsel.design.functions.registry import match_arguments
-from pyqrsel.design.language.syntax import Call, Chain, Group, Name, Node, Unary, children, names_in
+from pyqrsel.design.language.syntax import Call, Name, Node, children, names_in, with_children
 from pyqrsel.design.language.table import Table
 from pyqrsel.design.language.vectors import Vector
 from pyqrsel.quantreg.derived.series.clock import Clock
@@ -43,19 +43,6 @@ def as_plain(node: Node, terms: dict[str, Node]) -> Node:
         terms[str(node)] = node
         return Name(str(node))
     return with_children(node, lambda child: as_plain(child, terms))
-
-
-def with_children(node: Node, change: Callable[[Node], Node]) -> Node:
-    match node:
-        case Group(inner):
-            return Group(change(inner))
-        case Unary(operator, operand):
-            return Unary(operator, change(operand))
-        case Chain(first, links):
-            return Chain(change(first), tuple((sign, change(part)) for sign, part in links))
-        case Call(_, arguments):
-            return replace(node, arguments=tuple((key, change(part)) for key, part in arguments))
-    return node
 
 
 def _time_calls(node: Node) -> Iterator[Call]:

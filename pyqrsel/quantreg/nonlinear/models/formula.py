@@ -28,10 +28,12 @@ from pyqrsel.design.language.syntax import (
     children,
 )
 from pyqrsel.design.language.table import Table, row_label
-from pyqrsel.quantreg.nonlinear.models.operations import FUNCTIONS, OPERATORS
+from pyqrsel.quantreg.nonlinear.models.operations import FUNCTIONS, OPERATIONS, OPERATORS
 from pyqrsel.quantreg.nonlinear.models.parameters import Parameters
 from pyqrsel.quantreg.nonlinear.models.self_starting import SELF_STARTING
 from pyqrsel.quantreg.nonlinear.models.tape import INPUT, LEVEL, PARAMETER, Instruction, Tape
+
+_ARGUMENTS = {INPUT: 1, PARAMETER: 1, LEVEL: 0}
 
 
 def names_read(node: Node, matrices: Container[str], parameters: Container[str]) -> Iterator[str]:
@@ -84,6 +86,16 @@ class FormulaModel:
             compiler.add(right)
         model.state = compiler.evaluator.state
         return model
+
+    def is_sound(self) -> bool:
+        """Whether each instruction is a known one, on inputs or on results that come before it."""
+        for place, (name, arguments) in enumerate(self.instructions):
+            count = len(OPERATIONS[name].slopes) if name in OPERATIONS else _ARGUMENTS.get(name)
+            bound = place if name in OPERATIONS else len(self.inputs)
+            if len(arguments) != count or any(argument >= bound for argument in arguments):
+                return False
+        indexed = {name for _, name in self.inputs if name is not None}
+        return bool(self.instructions) and indexed <= self.parameters.places.keys()
 
     def on(self, table: Table) -> Tape:
         evaluator = Evaluator(table, self.state)

@@ -1,0 +1,1 @@
+"""What every fitted model answers to, from the three parts that it supplies."""

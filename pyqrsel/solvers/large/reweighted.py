@@ -1,0 +1,83 @@
+"""The fit at one level under many sets of row weights, as a bootstrap needs it.
+
+Every fit starts from the vertex of the first. With many rows, only those near that fit can change
+sides. The others are pooled into two weighted means, and a fit is the exact optimum once every
+pooled row is found to be on its side (Chernozhukov, Fernández-Val and Melly 2022).
+"""
+
+import numpy as np
+
+from pyqrsel.core.errors import SolverError
+from pyqrsel.core.types import Floats, Ints
+from pyqrsel.solvers.simplex.collinearity import AliasedColumns
+from pyqrsel.solvers.simplex.driver import Simplex
+
+#: The near rows reach this many standard errors of a fitted value to each side.
+_WIDTH = 4.0
+#: Pooling does not pay if it leaves more than this share of the rows.
+_MOST_NEAR = 0.4
+
+
+def reach_of(x: Floats) -> Floats:
+    """Each row's standard error of the fitted value, up to a factor: the root of its leverage."""
+    q = x @ np.linalg.pinv(np.linalg.qr(x, mode="r"))
+    return np.asarray(np.sqrt(np.einsum("ij,ij->i", q, q)) + 1e-300)
+
+
+class Reweighted:
+    """`beta` is the fit under `weights`, or near it. All weights are positive."""
+
+    def __init__(
+        self, x: Floats, y: Floats, weights: Floats, tau: float, beta: Floats, reach: Floats
+    ) -> None:
+        (n, p), self._x, self._y, self._tau = x.shape, x, y, tau
+        self._beta, self._reach, self._weights = beta, reach, weights
+        effective = weights.sum() ** 2 / (weights @ weights)
+        self._share = 2.0 * _WIDTH * (p * tau * (1.0 - tau) / effective) ** 0.5 + (20 * p + 200) / n
+
+    def fits(self, factors: Floats) -> Floats:
+        """The coefficients for each row of `factors`, which multiply the weights."""
+        weights, residuals = factors * self._weights, self._y - self._x @ self._beta
+        distances = np.abs(residuals) / self._reach
+        fits, pending = np.empty((len(weights), len(self._beta))), np.arange(len(weights))
+        tied = float(np.mean(distances <= 1e-9 * distances.mean()))
+        share = self._share
+        while len(pending) and share + tied < _MOST_NEAR:
+            side = np.sign(residuals) * (distances > np.quantile(distances, share + tied))
+            fits[pending] = self._pooled(weights[pending], side)
+            crossed = (self._y - fits[pending] @ self._x.T) * side < 0.0
+            pending = pending[crossed.any(axis=1) | np.isnan(fits[pending, 0])]
+            share *= 2.0
+        if len(pending):
+            fits[pending] = self._on_all_rows(weights[pending], distances)
+        return fits
+
+    def _on_all_rows(self, weights: Floats, distances: Floats) -> list[Floats]:
+        x, y, tau = self._x, self._y, self._tau
+        first = self._solved(x, y, self._weights, np.argsort(distances)[: x.shape[1]])[0]
+        found = [first.reweighted(own, tau) for own in weights]
+        return [
+            self._solved(x, y, own, first.interpolated())[1] if beta is None else beta
+            for own, beta in zip(weights, found, strict=True)
+        ]
+
+    def _pooled(self, weights: Floats, side: Floats) -> Floats:
+        """NaN where the near rows do not determine a fit."""
+        near, masks = np.flatnonzero(side == 0.0), [m for m in (side > 0, side < 0) if m.any()]
+        totals = np.column_stack([weights @ mask for mask in masks])
+        rows = np.column_stack([self._x, self._y])
+        means = np.stack([(weights * mask) @ rows for mask in masks], axis=1) / totals[:, :, None]
+        x, y, fits = self._x[near], self._y[near], np.full((len(weights), len(self._beta)), np.nan)
+        vertex = np.argsort(np.abs(y - x @ self._beta) / self._reach[near])[: x.shape[1]]
+        for fit, own, mean, total in zip(fits, weights[:, near], means, totals, strict=True):
+            problem = np.vstack([x, mean[:, :-1]]), np.append(y, mean[:, -1]), np.append(own, total)
+            try:
+                fit[:] = self._solved(*problem, vertex)[1]
+            except (AliasedColumns, SolverError):
+                continue
+        return fits
+
+    def _solved(self, x: Floats, y: Floats, weights: Floats, start: Ints) -> tuple[Simplex, Floats]:
+        simplex = Simplex(x, y, weights)
+        simplex.start_from(start, y > x @ self._beta)
+        return simplex, simplex.solve(self._tau).coefficients
