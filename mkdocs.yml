@@ -70,7 +70,9 @@ nav:
       - guide/pipelines.md
   - Reference:
       - reference/index.md
+      - glossary.md
       - API:
+          - reference/api/results.md
           - reference/api/fitting.md
           - reference/api/paths.md
           - reference/api/methods.md
@@ -90,6 +92,7 @@ nav:
           - reference/api/r.md
           - reference/api/sklearn.md
       - Fitting and inference:
+          - Results: reference/results.md
           - reference/fitting.md
           - reference/methods.md
           - reference/formulas.md
@@ -114,6 +117,7 @@ nav:
       - Files and tools:
           - reference/files.md
           - reference/command-line.md
+          - reference/saved-models.md
           - reference/stored-formats.md
           - reference/scikit-learn.md
           - reference/parallel.md
