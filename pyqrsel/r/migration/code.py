@@ -5,11 +5,13 @@ written as a literal or stored with the data, so that no name or string of it ca
 """
 
 import keyword
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 from pyqrsel.core.errors import InputError
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -24,37 +26,54 @@ class Result:
 class Slot:
     """A value, and a name for it where one is needed.
 
-    `origin` is its R code. A `closed` table must not gain columns, as under a formula with a dot.
+    `origin` is its R code. `table` identifies the table in R of which it has some columns. It is
+    given only if the call finds them by name, so that other columns beside them change nothing.
     """
 
     value: Any
     name: str = "values"
     origin: str | None = None
-    closed: bool = False
+    table: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Code:
-    """`template` has a `{}` for each slot. It may use `qr`, `np`, `pd` and `plt`."""
+    """`template` has a `{}` for each slot. It may use `qr`, `np`, `pd` and `plt`.
+
+    A drawing may have several lines. The expression is then the one at `main`.
+    """
 
     template: str
     slots: tuple[Slot, ...] = ()
+    main: int = 0
 
     @classmethod
-    def of(cls, template: str, *parts: Any) -> "Code":
+    def of(cls, template: str, *parts: object) -> "Code":
         """Each `{}` takes a Code, a Slot or a plain value."""
         codes = [_as_code(part) for part in parts]
         slots = tuple(slot for code in codes for slot in code.slots)
         return cls(template.format(*(code.template for code in codes)), slots)
 
+    def between(self, before: Sequence["Code"], after: Sequence["Code"]) -> "Code":
+        """With these statements around it."""
+        lines = [*before, self, *after]
+        return replace(
+            Code.of("\n".join(["{}"] * len(lines)), *lines), main=len(before) + self.main
+        )
 
-def _as_code(part: Any, name: str = "values") -> Code:
+    def filled(self, texts: Iterable[str]) -> tuple[list[str], str, list[str]]:
+        """The lines before the expression, the expression, and those after, with slots as text."""
+        lines = self.template.format(*texts).split("\n")
+        return lines[: self.main], lines[self.main], lines[self.main + 1 :]
+
+
+def _as_code(part: object, name: str = "values") -> Code:
     if isinstance(part, Code):
         return part
     return Code("{}", (part if isinstance(part, Slot) else Slot(part, name),))
 
 
-def call(function: str | Code, /, *unnamed: Any, **named: Any) -> Code:
+def call(function: str | Code, /, *unnamed: object, **named: object) -> Code:
     """`function(*unnamed, **named)`. A function that is text must be ours, such as "qr.anova"."""
     for name in named:
         if not (name.isascii() and name.isidentifier()) or keyword.iskeyword(name):
@@ -66,11 +85,11 @@ def call(function: str | Code, /, *unnamed: Any, **named: Any) -> Code:
     )
 
 
-def method(owner: Any, name: str, /, *unnamed: Any, **named: Any) -> Code:
+def method(owner: Code | Slot, name: str, /, *unnamed: object, **named: object) -> Code:
     return call(Code.of(f"{{}}.{name}", owner), *unnamed, **named)
 
 
-def our_names(arguments: Mapping[str, Any]) -> dict[str, Any]:
+def our_names(arguments: Mapping[str, T]) -> dict[str, T]:
     """R's names by the naming rule: a dot is an underscore, and `lambda` is `lambda_`."""
     return {
         name.replace(".", "_") + "_" * keyword.iskeyword(name): value

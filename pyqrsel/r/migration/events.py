@@ -12,7 +12,7 @@ from pyqrsel.core.errors import InputError
 from pyqrsel.files.migrated import RandomState
 from pyqrsel.r.bridge.session import Session
 from pyqrsel.r.migration.carry import Record, as_column, as_table
-from pyqrsel.r.migration.code import Result, Slot, our_names
+from pyqrsel.r.migration.code import Code, Result, Slot, our_names
 from pyqrsel.r_random.stream import DEFAULT_KIND
 
 
@@ -25,12 +25,13 @@ class Opaque:
 
 @dataclass(frozen=True, eq=False)
 class Event:
-    """`records` and `values` have the earlier calls by id, and what their Python gave."""
+    """`records` has the calls by id, `codes` earlier ones' Python, and `values` its results."""
 
     record: Record
     records: Mapping[str, Record]
     values: Mapping[str, Any]
     session: Session
+    codes: Mapping[str, Code]
 
     @property
     def name(self) -> str:

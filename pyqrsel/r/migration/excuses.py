@@ -15,7 +15,8 @@ from pyqrsel.quantreg.uncertainty.standard_errors import Level, rank_table, unwe
 from pyqrsel.r.migration.code import Slot
 from pyqrsel.r.migration.events import Event
 from pyqrsel.r.migration.following import value_of
-from pyqrsel.r.migration.plans import EXACT, Tie, difference
+from pyqrsel.r.migration.notes import Tie
+from pyqrsel.r.migration.plans import EXACT, difference
 from pyqrsel.r_random.stream import RRandom, as_stream
 from pyqrsel.solvers.loss import check_loss
 

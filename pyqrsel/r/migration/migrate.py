@@ -5,19 +5,21 @@ import tempfile
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from pyqrsel.core.errors import InputError
 from pyqrsel.core.progress import watched
+from pyqrsel.files.migrated import as_json
 from pyqrsel.r.bridge.errors import RCrashError, RTimeoutError
 from pyqrsel.r.bridge.session import Session
-from pyqrsel.r.migration.carry import Record, translate
-from pyqrsel.r.migration.replay import Step, replay
+from pyqrsel.r.migration.carry import Record
+from pyqrsel.r.migration.replay import Step, own_figures, replay
 from pyqrsel.r.migration.result import MigratedCall, Migration
+from pyqrsel.r.migration.trial import run_written
+from pyqrsel.r.migration.verdicts import Verdict, judged
 from pyqrsel.r.migration.writing.body import Body
 from pyqrsel.r.migration.writing.outline import outline
 from pyqrsel.r.migration.writing.repeats import without_repeats
-from pyqrsel.r.migration.writing.script import script_text
+from pyqrsel.r.migration.writing.script import script_of
 
 #: Records of what the script printed and named, which are not calls.
 _ASIDES = ("print", "statement")
@@ -27,10 +29,11 @@ _ASIDES = ("print", "statement")
 def migrate(
     script: str | os.PathLike[str], *, timeout: float | None = 600, arguments: Sequence[str] = ()
 ) -> Migration:
-    """Run an R script, repeat each of its calls to quantreg, rqPen and flare here, and compare.
+    """Run an R script, write its calls to quantreg, rqPen and flare in Python, and compare.
 
     **The script is executed**, as by Rscript in the current directory, and writes any files that
-    it is written to write. Plots that it does not save are discarded.
+    it is written to write. Plots that it does not save are discarded. The Python script is then
+    run on its own stored data, and it is those results that are compared with R's.
 
     Parameters
     ----------
@@ -56,23 +59,32 @@ def migrate(
         error = _run(path, Path(directory), timeout, list(arguments))
         # The script may have changed anything in its R, so another one does the checking.
         with Session(timeout=None if timeout is None else max(timeout, 600)) as session:
-            records = _read(Path(directory), session)
-            steps = replay([own for own in records if own["name"] not in _ASIDES], session)
+            return _carried_over(os.fspath(script), _read(Path(directory), session), session, error)
+
+
+def _carried_over(
+    script: str, records: Sequence[Record], session: Session, error: str | None
+) -> Migration:
+    steps = replay([own for own in records if own["name"] not in _ASIDES], session)
     once, asides, first = without_repeats(steps, [own for own in records if own["name"] in _ASIDES])
-    written = Body(outline(once, asides))
-    source = script_text(written, path.name, error)
+    body, name = Body(outline(once, asides)), Path(script).name
+    data, place = as_json(body.store.values), {s.id: first.get(s.id, s.id) for s in steps}
+    with own_figures():
+        trial = run_written(script_of(body, name, error), data)
+        reached = {step: trial.values[own] for step, own in place.items() if own in trial.values}
+        verdicts = judged(steps, reached)
     fits = [step for step in steps if step.record["name"] == "rq" and "stored" not in step.record]
     others = [step.record for step in steps if step.record["package"] == "quantreg"]
     return Migration(
-        os.fspath(script),
-        tuple(map(_standing_alone, fits)),
+        script,
+        tuple(_standing_alone(step, verdicts[step.id]) for step in fits),
         dict(Counter(record["name"] for record in others if record["name"] != "rq")),
-        error,
-        tuple(_public(step, written.python.get(first.get(step.id, step.id))) for step in steps),
-        source,
-        written.store.values,
-        tuple(written.own_code),
-        tuple(written.left_out),
+        " ".join(filter(None, (error, trial.error))) or None,
+        tuple(_public(s.record, body.python.get(place[s.id]), verdicts[s.id]) for s in steps),
+        script_of(body, name, error, verdicts).text,
+        data,
+        tuple(body.own_code),
+        tuple(body.left_out),
     )
 
 
@@ -89,7 +101,7 @@ def _run(path: Path, journal: Path, timeout: float | None, arguments: list[str])
 
 def _read(journal: Path, session: Session) -> list[Record]:
     """Fits to the same data share one copy of it."""
-    records, rows = [], dict[str, Any]()
+    records, rows = [], dict[str, Record]()
     for file in sorted(journal.glob("*.call")):
         records.append(record := session._helper("readRDS", file=file))
         if (name := record.get("rows")) is not None:
@@ -97,23 +109,19 @@ def _read(journal: Path, session: Session) -> list[Record]:
     return records
 
 
-def _public(step: Step, python: str | None) -> MigratedCall:
-    record = step.record
+def _public(record: Record, python: str | None, verdict: Verdict) -> MigratedCall:
     notes = (f"It was called inside {record['via']}.",) if record.get("via") else ()
     code = record["text"] if notes or record["package"] == "graphics" else record["code"]
-    where = {"function": record["name"], "line": record["line"], "code": code}
     return MigratedCall(
-        **where, python=python, comparison=step.comparison, notes=notes + step.notes
-    )
+        record["line"], code, python, {}, verdict.comparison, notes + verdict.notes, record["name"],
+        verdict.is_drawn,
+    )  # fmt: skip
 
 
-def _standing_alone(step: Step) -> MigratedCall:
+def _standing_alone(step: Step, verdict: Verdict) -> MigratedCall:
     """An `rq` call as a line that needs nothing but its own inputs."""
     where = step.record["line"], step.record.get("call", step.record["code"])
-    if step.code is None:
-        return MigratedCall(*where, comparison=step.comparison, notes=step.notes)
-    found = translate(step.record)
-    notes = dict.fromkeys(
-        (*found.notes, *(n for n in step.notes if not n.startswith("R computed")))
-    )
-    return MigratedCall(*where, found.line, found.inputs, step.comparison, tuple(notes))
+    if step.plan is None or (alone := step.plan.alone) is None:
+        return MigratedCall(*where, comparison=verdict.comparison, notes=verdict.notes)
+    notes = (*alone.notes, *(note for note in verdict.notes if note not in step.plan.notes))
+    return MigratedCall(*where, alone.line, alone.inputs, verdict.comparison, notes)

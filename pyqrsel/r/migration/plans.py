@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pyqrsel.r.judging.result import Check, Comparison, Outcome
+from pyqrsel.r.migration.carry import Translation
 from pyqrsel.r.migration.code import Code
 from pyqrsel.r.migration.events import Event
 
@@ -17,8 +18,8 @@ EXACT, APPROXIMATE = 1e-6, 2e-3
 Pairs = Mapping[str, tuple[Any, Any]]
 
 
-class Tie(str):
-    """A reason for a difference that is no defect: R and we chose among equal optima."""
+class Firm(str):
+    """The name of a quantity in `Pairs` whose difference no defect of this call can explain."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,20 +28,19 @@ class Plan:
 
     `pairs` are compared to the tolerance, and a `judge` gives its own verdict. With neither, the
     call is not checked, unless it `draws`. If the check fails, `defect` may name a listed defect of
-    R that applies to this call, unless a quantity that starts as one of `firm` differs.
-    `tolerance` passes on to the calls that use this one. `noun` names
-    the result where the script does not.
+    R that applies to this call. `tolerance` passes on to the calls that use this one. `noun` names
+    the result where the script does not. `alone` is an `rq` call as `Migration.calls` gives it.
     """
 
     code: Code
     pairs: Callable[[Any], Pairs] | None = None
     judge: Callable[[Any], Comparison | None] | None = None
     defect: Callable[[Any], str | None] | None = None
-    firm: tuple[str, ...] = ()
     draws: bool = False
     noun: str = "result"
     tolerance: float = EXACT
     notes: tuple[str, ...] = ()
+    alone: Translation | None = None
 
 
 #: It raises `InputError` for a call that cannot be carried over.

@@ -14,11 +14,14 @@ from pyqrsel.r.judging.compare import compare
 from pyqrsel.r.judging.judge import _objective, judge
 from pyqrsel.r.judging.result import Comparison, Outcome
 from pyqrsel.r.migration.carry import Record
+from pyqrsel.r.migration.notes import Finding
 
 _OFFSET = "R's rq ignores offset(), and pyqrsel applies it."
 _LASSO_WEIGHTS = 'R\'s method="lasso" drops the weights and tau, and pyqrsel uses them.'
 _SCAD = 'R\'s method="scad" is not SCAD: its numbers differ, and ours were not checked against it.'
-_SIMULATED = "R simulated a lambda for each level and did not keep them, so R was given ours."
+_SIMULATED = Finding(
+    "R simulated a lambda for each level and did not keep them, so R was given ours."
+)
 _STOPS_SHORT = "R's own fit stopped short of the optimum; at a tighter tolerance R agrees."
 
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pyqrsel.files.migrated import as_json
 from pyqrsel.r.judging.result import Comparison, Outcome
+from pyqrsel.r.migration.notes import Finding
 from pyqrsel.r.migration.writing.folder import FILES, check_folder, write_folder
 
 _NOT_CHECKED, _NOT_CARRIED = "not checked", "not carried over"
@@ -50,6 +50,7 @@ class MigratedCall:
     comparison: Comparison | None = None
     notes: tuple[str, ...] = ()
     function: str = "rq"
+    _is_drawn: bool = field(default=False, repr=False)
 
     @property
     def status(self) -> str:
@@ -72,7 +73,7 @@ class Migration:
     other_calls
         How often each of quantreg's other functions was called.
     error
-        Why the script did not finish, or None.
+        Why the R script or the written one did not finish, or None.
     """
 
     script: str
@@ -81,7 +82,7 @@ class Migration:
     error: str | None
     steps: tuple[MigratedCall, ...]
     _source: str
-    _data: Mapping[str, Any]
+    _data: str
     _own_code: tuple[int, ...]
     _left_out: tuple[int, ...]
 
@@ -110,7 +111,7 @@ class Migration:
         Files of those names are replaced only with `force`.
         """
         path = check_folder(folder, force)
-        write_folder(path, dict(zip(FILES, (self._source, as_json(self._data)), strict=True)))
+        write_folder(path, dict(zip(FILES, (self._source, self._data), strict=True)))
         return path / FILES[0]
 
     def to_json(self) -> str:
@@ -150,7 +151,7 @@ def _outcome(call: MigratedCall) -> str:
     return _NOT_CARRIED if call.python is None else _NOT_CHECKED
 
 
-def _as_fields(call: MigratedCall) -> dict[str, Any]:
+def _as_fields(call: MigratedCall) -> dict[str, object]:
     checks = [
         {
             "quantity": check.quantity,
@@ -173,8 +174,12 @@ def _describe_group(calls: Sequence[MigratedCall]) -> Iterator[str]:
     if len(lines) > _MOST_SHOWN:
         yield f"    # and {len(lines) - _MOST_SHOWN} more like these"
     tally = ", ".join(f"{counts[kind]} {_STATUSES[kind][1]}" for kind in _STATUSES if counts[kind])
-    status = "drawn" if _is_drawn(first) else _STATUSES[_outcome(first)][1]
-    yield f"  {status}" if len(calls) == 1 or _is_drawn(first) else f"  {len(calls)} calls: {tally}"
+    if all(call._is_drawn for call in calls):
+        yield "  drawn"
+    else:
+        yield (
+            f"  {len(calls)} calls: {tally}" if calls[1:] else f"  {_STATUSES[_outcome(first)][1]}"
+        )
     yield from _largest_gap([call for call in calls if _outcome(call) != Outcome.FAILED])
     notes = list(dict.fromkeys(note for call in (*failed, *calls) for note in _notes(call)))
     yield from (f"  {note}" for note in notes[: 3 * _MOST_SHOWN])
@@ -188,15 +193,11 @@ def _largest_gap(calls: Sequence[MigratedCall]) -> Iterator[str]:
         yield f"  The largest relative difference is {worst.difference:.1e}, in {worst.quantity}."
 
 
-def _is_drawn(call: MigratedCall) -> bool:
-    return call.comparison is not None and any("was drawn" in n for n in call.comparison.notes)
-
-
 def _notes(call: MigratedCall) -> Iterator[str]:
     if (comparison := call.comparison) is not None and comparison.outcome is not Outcome.EQUAL:
         if not comparison.agrees:
             yield from (str(check) for check in comparison.checks if not check.passed)
         yield from comparison.notes
     elif comparison is not None:
-        yield from (n for n in comparison.notes if n.startswith(("R simulated", "The chosen")))
+        yield from (n for n in comparison.notes if isinstance(n, Finding))
     yield from call.notes

@@ -14,6 +14,7 @@ from pyqrsel.design.arrays import as_matrix
 from pyqrsel.r.judging.models.penalized_path import Stated
 from pyqrsel.r.migration.code import Code, Slot, call
 from pyqrsel.r.migration.events import Event
+from pyqrsel.r.migration.notes import Caveat
 from pyqrsel.selection.penalized.penalties import KINDS, PenaltyName
 
 _PENALTIES: dict[str, PenaltyName] = {
@@ -27,7 +28,7 @@ _KNOWN = {
     "lambda.discard", "coef.cutoff", "max.iter", "converge.eps", "gamma", "gmma", "beta0",
     "nfolds", "foldid", "groupError", "tauWeights", "printProgress",
 }  # fmt: skip
-_SCALED = (
+_SCALED = Caveat(
     "Fitted on columns of unit standard deviation, as rqPen's penalty is. The fit's own "
     "coefficients are in those units; divide its slopes by the standard deviations."
 )

@@ -11,6 +11,7 @@ import pyqrsel as qr
 from pyqrsel.quantreg.censored.result import CrqFit
 from pyqrsel.quantreg.nonlinear.result import NlrqFit
 from pyqrsel.r.migration.replay import replay
+from pyqrsel.r.migration.verdicts import judged
 
 pytestmark = pytest.mark.live_r
 
@@ -161,6 +162,7 @@ def test_a_defect_of_r_does_not_excuse_a_wrong_answer(
     records = by_call({record["line"]: record for record in migrated[2]})
     chosen = [record for code, record in records.items() if code.startswith(calls)]
     monkeypatch.setattr(owner, name, spoil(getattr(owner, name)))
-    comparison = replay(chosen, r_session)[-1].comparison
+    steps = replay(chosen, r_session)
+    comparison = judged(steps, {step.id: step.value for step in steps})[steps[-1].id].comparison
     assert not comparison.agrees
     assert not all(check.passed for check in comparison.checks), comparison

@@ -87,8 +87,8 @@ portable_model <- function(fit, given) {
   for (name in c("subset", "weights")) {
     if (is.language(fit$call[[name]]) && !is.null(given[[name]])) code[[name]] <- fit$call[[name]]
   }
-  has_dot <- "." %in% all.vars(code$formula)
-  n <- max(vapply(references(code$formula), function(item) rows_in(value_of(item)), 0), 0)
+  has_dot <- has_dot_term(code$formula)
+  n <- max(vapply(references(code$formula, value_of), function(item) rows_in(value_of(item)), 0), 0)
   if (has_dot) n <- NROW(data[[1]])
   found <- new.env()
   found$variables <- if (has_dot) as.list(data) else list()
@@ -119,13 +119,32 @@ is_reference <- function(code) {
   is_call_to(code, c("$", "[[")) && !is.call(code[[3]]) && is_reference(code[[2]])
 }
 
-references <- function(code) {
-  if (is_reference(code)) return(list(code))
-  if (is.call(code)) do.call(c, lapply(as.list(code)[-1], references))
+# As in d[, k] or d[rows, "x"]: the position means nothing once the table has other columns.
+is_table_part <- function(code, value_of) {
+  is_call_to(code, c("[", "[[")) && is_reference(code[[2]]) && is.data.frame(value_of(code[[2]]))
+}
+
+references <- function(code, value_of = function(code) NULL) {
+  if (is_reference(code) || is_table_part(code, value_of)) return(list(code))
+  if (is.call(code)) do.call(c, lapply(as.list(code)[-1], references, value_of))
+}
+
+# A dot that stands for the other columns, and is not a variable as in .$y or d[, .].
+has_dot_term <- function(code) {
+  if (!is.call(code)) return(identical(code, quote(.)))
+  !is_call_to(code, c("$", "[", "[[")) && any(vapply(as.list(code)[-1], has_dot_term, NA))
+}
+
+# The name of the one column that this part of a table is, if it is one.
+column_name <- function(code, value, value_of) {
+  if (is_table_part(code, value_of)) names(Filter(function(own) identical(own, value), as.list(value_of(code[[2]]))))[1]
 }
 
 # References to n rows become columns in `found`, and short ones, such as a degree, their values.
 localize <- function(code, value_of, n, found) {
+  if (is_table_part(code, value_of) && rows_in(value <- value_of(code)) == n) {
+    return(as.name(add_variable(code, value, found, column_name(code, value, value_of))))
+  }
   if (is_reference(code)) {
     value <- value_of(code)
     if (rows_in(value) == n) return(as.name(add_variable(code, value, found)))
@@ -146,10 +165,10 @@ localize <- function(code, value_of, n, found) {
 # R would write the square of the value -2 as -2^2.
 as_code <- function(value) if (is.numeric(value) && length(value) == 1 && isTRUE(value < 0)) call("(", value) else value
 
-add_variable <- function(code, value, found) {
-  is_named <- is_call_to(code, "$") || (is.call(code) && is.character(code[[3]]))
-  name <- if (is.name(code)) as.character(code) else make.names(as_text(code))
-  if (is_named) name <- as.character(code[[3]])
+add_variable <- function(code, value, found, column = NULL) {
+  is_named <- is_call_to(code, "$") || (is_call_to(code, "[[") && is.character(code[[3]]))
+  name <- if (is.name(code)) as.character(code) else frame_name(code)
+  if (is_named) name <- as.character(code[[3]]) else if (isTRUE(!is.na(column))) name <- column
   while (!is.null(found$variables[[name]]) && !identical(found$variables[[name]], value)) {
     name <- paste0(name, "_")
   }

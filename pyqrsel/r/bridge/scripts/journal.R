@@ -34,6 +34,18 @@ keep_call <- function(state, record, site, seed, value) {
   id
 }
 
+# An id for the data of a fit. A table keeps its id while it only gains or loses columns.
+table_of <- function(state, data) {
+  if (!is.list(data)) return(if (is.null(data)) "workspace")
+  for (seen in state$tables) {
+    shared <- intersect(names(seen$columns), names(data))
+    if (length(shared) && identical(seen$columns[shared], as.list(data)[shared])) return(seen$id)
+  }
+  id <- sprintf("%d-%d", state$count, Sys.getpid())
+  state$tables <- c(list(list(id = id, columns = as.list(data))), utils::head(state$tables, 20))
+  id
+}
+
 # Which call gave this value, or the list of which it is an item. NULL if none did.
 find_result <- function(state, value, same = identical) {
   for (result in state$results) if (same(result$value, value)) return(list(step = result$id))

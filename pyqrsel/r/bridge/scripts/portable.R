@@ -16,12 +16,13 @@ describe_call <- function(state, open, value) {
   if (inherits(given[["formula"]], "formula") && is.null(record$own$model)) {
     record$own$model <- describe_model(given, open$matched)
   }
+  if (!is.null(record$own$model)) record$table <- table_of(state, given[["data"]])
   if (!is.null(record$own$model)) given[c("formula", "data", "subset", "weights")] <- NULL
   c(record, list(arguments = lapply(given, portable, state, open$site)))
 }
 
 describe_model <- function(given, matched) {
-  terms <- if ("." %in% all.vars(given$formula)) terms(given$formula, data = given$data)
+  terms <- if (has_dot_term(given$formula)) terms(given$formula, data = given$data)
   c(portable_model(list(call = matched, terms = terms), given), list(weights = as_column(given$weights)))
 }
 

@@ -232,6 +232,7 @@ recording_rq <- function(plain_rq, roomy_rq, state) {
       assign(".Random.seed", after, globalenv()) # Describing evaluates parts of the formula again.
       if (identical(site$via, "ggplot2")) keep_layer(state, given$data, site)
       record$call <- brief_code(call, "rq")
+      record$table <- table_of(state, given[["data"]])
       keep_call(state, c(record, name = "rq", package = "quantreg"), site, state$open$seed, fit)
     }
     fit

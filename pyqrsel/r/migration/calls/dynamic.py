@@ -11,7 +11,7 @@ import pyqrsel
 from pyqrsel.core.errors import InputError, unheard
 from pyqrsel.r.judging.result import Comparison
 from pyqrsel.r.migration.calls import reports
-from pyqrsel.r.migration.carry import as_column, as_table
+from pyqrsel.r.migration.carry import as_column, as_table, on_matrix
 from pyqrsel.r.migration.code import Code, Slot, call
 from pyqrsel.r.migration.events import Event
 from pyqrsel.r.migration.following import fit_record
@@ -91,10 +91,9 @@ def _code(event: Event) -> tuple[Code, tuple[str, ...]]:
         reason = "it gives another design here. Note that R's L() does not lag a plain vector"
     columns = pd.DataFrame(theirs["x"], columns=theirs["names"]).assign(response=theirs["y"])
     formula = "response ~ ." if "(Intercept)" in columns else "response ~ . - 1"
-    data = Slot(columns.drop(columns="(Intercept)", errors="ignore"), "data", closed=True)
+    data = Slot(columns.drop(columns="(Intercept)", errors="ignore"), "data")
     options |= {} if weights is None else {"weights": Slot(weights, "weights")}
-    note = f"Fitted on R's model matrix, because the formula did not carry over: {reason}"
-    return call("qr.rq", formula, data=data, **options), (note,)
+    return call("qr.rq", formula, data=data, **options), (on_matrix(reason),)
 
 
 def _dynrq(event: Event) -> Plan:

@@ -7,33 +7,38 @@ import numpy as np
 
 from pyqrsel.core.errors import InputError
 from pyqrsel.r.judging.result import Check, Comparison, Outcome
-from pyqrsel.r.migration.carry import POSITIONAL, translate
+from pyqrsel.r.migration.carry import POSITIONAL, on_frame, translate
 from pyqrsel.r.migration.code import Slot, call
 from pyqrsel.r.migration.events import Event
 from pyqrsel.r.migration.excuses import TIED_INTERVALS
 from pyqrsel.r.migration.models import data_slot
+from pyqrsel.r.migration.notes import Caveat
 from pyqrsel.r.migration.plans import APPROXIMATE, EXACT, Plan, Translator, difference, verdict
 from pyqrsel.r.migration.recheck import recheck
 
 #: The arguments that size or stop R's own solvers.
 _TUNING = ("control", "eps", "beta", "Mm.factor", "max.bad.fixups", "m0", "tol", "iteMax")
+_INTERVALS = 'The intervals of ci = TRUE come from fit.summary(se="rank").'
 
 
 def _rq(event: Event) -> Plan:
     record = event.record
-    found, codes = translate(record, on_frame=True), record["arguments"] or {}
+    found = alone = translate(record)
+    if alone.obstacle is not None:
+        found = on_frame(record, alone.obstacle) or alone
+    codes = record["arguments"] or {}
     slots = {}
     for name, value in found.arguments.items():
         code = codes.get(name.rstrip("_"))
         slots[name] = Slot(value, code if code and code.isidentifier() else name, code)
     if "data" in slots:
-        formula = found.arguments["formula"]
-        is_computed = any(note.startswith("R computed") for note in found.notes)
-        origin = "The model frame" if is_computed else codes.get("data")
-        slots["data"] = data_slot(slots["data"].value, record, origin, formula)
+        origin = codes.get("data") if found is alone else "The model frame"
+        texts = [slots[name].value for name in ("formula", "subset", "weights") if name in slots]
+        slots["data"] = data_slot(slots["data"].value, record, origin, *texts)
     options = record["options"] or {}
     wants_intervals = record["method"] == "br" and record["sol"] is None and options.get("ci")
     if wants_intervals:
+        alone = replace(alone, notes=(*alone.notes, _INTERVALS))
         slots |= {name: Slot(value, name) for name, value in options.items()}
     if record["method"] == "lasso" and "lambda_" not in slots:
         slots |= event.seed
@@ -50,10 +55,9 @@ def _rq(event: Event) -> Plan:
         return comparison
 
     unnamed = [slots.pop(name) for name in POSITIONAL if name in slots]
-    notes = tuple(note for note in found.notes if "ci = TRUE" not in note)
     tolerance = EXACT if record["method"] == "br" else APPROXIMATE
     code = call(f"qr.{found.function}", *unnamed, **slots)
-    return Plan(code, judge=judge, noun="fit", tolerance=tolerance, notes=notes)
+    return Plan(code, judge=judge, noun="fit", tolerance=tolerance, notes=found.notes, alone=alone)
 
 
 def _with_intervals(comparison: Comparison, fit: Any, theirs: Any) -> Comparison:
@@ -119,7 +123,7 @@ def _with_rhs(event: Event) -> Plan:
             return replace(same, outcome=Outcome.DIFFERENT_VERTICES)
         return same
 
-    note = "Fitted on one more row, which stands for rhs. It must stay far above the fit."
+    note = Caveat("Fitted on one more row, which stands for rhs. It must stay far above the fit.")
     code = call("qr.rq_fit", rows, response, method="fn")
     return Plan(code, judge=judge, noun="fit", tolerance=APPROXIMATE, notes=(note,))
 

@@ -9,7 +9,7 @@ from pyqrsel.core.errors import InputError
 from pyqrsel.r.migration.code import Code, Result, Slot, call, method
 from pyqrsel.r.migration.events import Event
 from pyqrsel.r.migration.excuses import other_errors, resampling_defect, summary_defect
-from pyqrsel.r.migration.plans import Pairs, Plan, Translator
+from pyqrsel.r.migration.plans import Firm, Pairs, Plan, Translator
 
 _IGNORES_K = "R's extractAIC takes no notice of k, so neither does step. This is the plain AIC."
 
@@ -39,7 +39,8 @@ def _summary(event: Event) -> Plan:
             for k, name in enumerate(ours.coefficients.columns[: table.shape[1]]):
                 shift = 1.0 * name.startswith("Pr(")  # R's small p-values are 0
                 column = ours.coefficients[name] + shift, table[:, k] + shift
-                compared[f"{name}, tau = {ours.tau:g}"] = column
+                kind = Firm if k == 0 and event.arguments.get("se") != "extreme" else str
+                compared[kind(f"{name}, tau = {ours.tau:g}")] = column
             if theirs.get("cov") is not None:
                 compared[f"cov, tau = {ours.tau:g}"] = ours.cov, theirs["cov"]
         return compared
@@ -53,7 +54,6 @@ def _summary(event: Event) -> Plan:
         method(fit, "summary", **options),
         pairs,
         defect=defect,
-        firm=() if event.arguments.get("se") == "extreme" else ("coefficients", "Value"),
         noun="summary",
     )
 
@@ -137,6 +137,7 @@ def _tidy(event: Event) -> Plan:
 
     def pairs(found: Any) -> Pairs:
         names = [name for name in theirs if name != "term" and name.replace(".", "_") in found]
+        names = [Firm(name) if name in ("estimate", "tau") else name for name in names]
         shifts = {name: 1.0 * (name == "p.value") for name in names}
         return {n: (found[n.replace(".", "_")] + s, theirs[n] + s) for n, s in shifts.items()}
 
@@ -151,7 +152,7 @@ def _tidy(event: Event) -> Plan:
 
     named = {"alpha": alpha} if alpha != 0.05 else {}
     code = method(fit, "tidy", **named, se=se, **options)
-    return Plan(code, pairs, defect=defect, firm=("estimate", "tau"), noun="table")
+    return Plan(code, pairs, defect=defect, noun="table")
 
 
 def broom_table(event: Event) -> Plan:

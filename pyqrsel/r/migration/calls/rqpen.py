@@ -14,6 +14,7 @@ from pyqrsel.r.judging.models.penalized_path import SAME, judge_excesses
 from pyqrsel.r.judging.result import Check, Comparison, Outcome
 from pyqrsel.r.migration.code import Code, Slot
 from pyqrsel.r.migration.events import Event
+from pyqrsel.r.migration.notes import Finding
 from pyqrsel.r.migration.plans import APPROXIMATE, Plan, Translator
 from pyqrsel.r.migration.rqpen_call import PathCall, source_of
 
@@ -79,7 +80,7 @@ def _with_choice(
 ) -> Comparison:  # fmt: skip
     """`check` says that our choice is the best. `may_differ` is the outcome if it is not R's."""
     lambdas, problem, notes = path.event.result["lambda"], path.problems[0][1], []
-    outcome = fits.outcome
+    outcome, is_other_fit = fits.outcome, False
     for tau, level, (mine, other) in zip(path.taus, ours, choices, strict=True):
         if lambdas[mine] == lambdas[other]:
             continue
@@ -89,13 +90,13 @@ def _with_choice(
             notes.append(f"{note}, but both give the same fit.")
         else:
             notes.append(f"{note}.")
+            is_other_fit = True
             outcome = max(outcome, may_differ, key=list(Outcome).index)
-    notes = list(dict.fromkeys(notes))
-    said = [*notes, why] if any("same fit" not in note for note in notes) else notes
+    said = map(Finding, dict.fromkeys(notes or ["The chosen lambda is R's."]))
     return Comparison(
         outcome if check.passed else Outcome.FAILED,
         (*fits.checks, check),
-        (*(said or ["The chosen lambda is R's."]), *fits.notes),
+        (*said, *[why] * is_other_fit, *fits.notes),
     )
 
 

@@ -4,12 +4,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from pyqrsel.r.judging.result import Outcome
 from pyqrsel.r.migration.code import Result, Slot
 from pyqrsel.r.migration.writing.names import Names
 from pyqrsel.r.migration.writing.outline import Line, Loop
 from pyqrsel.r.migration.writing.store import fingerprint, is_random
-from pyqrsel.r.migration.writing.text import comment, wrapped
+from pyqrsel.r.migration.writing.text import Mark, Piece, Remarks, comment, wrapped
 
 #: The lines that one line of a loop stands for, a turn after another.
 Column = Sequence[Line]
@@ -27,6 +26,7 @@ class _Draft:
     end: int
     turns: int
     outer: "_Draft | None" = None
+    has_code: bool = False
     lists: list[str] = field(default_factory=list)
     variables: dict[bytes, tuple[str, str]] = field(default_factory=dict)  # name and values
     afterwards: dict[str, str] = field(default_factory=dict)  # how to refer to its results
@@ -35,8 +35,8 @@ class _Draft:
     def indent(self) -> str:
         return (self.outer.indent if self.outer else "") + "    " * (self.turns > 1)
 
-    def around(self, body: list[str]) -> list[str]:
-        if self.turns == 1 or all(text.lstrip().startswith("#") for text in body):
+    def around(self, body: list[Piece]) -> list[Piece]:
+        if self.turns == 1 or not self.has_code:
             return body
         pairs = list(self.variables.values()) or [("_", f"range({self.turns})")]
         names, values = (", ".join(parts) for parts in zip(*pairs, strict=True))
@@ -64,10 +64,11 @@ class Body:
         self.own_code = sorted({line.step.record["line"] for line in self._turn if line.stands_in})
         self.left_out = sorted({line.step.record["line"] for line in self._turn if line.left_out})
         self.python: dict[str, str] = {}
+        self._inlined: dict[str, list[Mark]] = {}  # by step, until a statement takes it in
         self.lines = [text for loop in loops for text in self._write(loop)]
 
-    def _write(self, loop: Loop) -> Iterator[str]:
-        turns, body = loop.turns, []
+    def _write(self, loop: Loop) -> Iterator[Piece]:
+        turns, body = loop.turns, list[Piece]()
         draft = _Draft(self._place[turns[0][0]], self._place[turns[-1][-1]], len(turns))
         yield from self._headings(turns[0][0], "")
         for line in turns[-1]:
@@ -82,28 +83,35 @@ class Body:
         self._names.texts |= draft.afterwards
         yield from draft.around(body)
 
-    def _column(self, column: Column, draft: _Draft) -> Iterator[str]:
+    def _column(self, column: Column, draft: _Draft) -> Iterator[Piece]:
         last, indent = column[-1], draft.indent
         yield from self._headings(last, indent)
         own = _STANDS_IN if last.stands_in else last.left_out and _LEFT_OUT.format(last.left_out)
         if own and own not in self._said:
             self._said.add(own)
             yield from comment(own, indent)
-        yield from _remarks(column, indent)
+        ids = tuple(line.step.id for line in column if not line.is_showing)
+        yield Remarks(ids, indent)
         if (code := last.step.code) is None:
             return
-        by_turn = [line.step.code.slots for line in column if line.step.code]
-        slots = zip(*by_turn, strict=True)
-        text = code.template.format(*(self._slot(own, last, draft) for own in slots))
-        self.python |= {line.step.id: text for line in column}
+        draft.has_code = (draft.outer or draft).has_code = True
+        slots = zip(*(line.step.code.slots for line in column if line.step.code), strict=True)
+        before, text, after = code.filled([self._slot(own, last, draft) for own in slots])
+        self.python |= dict.fromkeys(ids, text)
+        marks = [mark for used in last.step.uses for mark in self._inlined.pop(used.step, [])]
+        marks += [Mark(text, ids)] * bool(ids)
+        if not last.step.draws and self._is_inline(column):
+            self._names.texts[last.step.id], self._inlined[last.step.id] = text, marks
+            return
+        yield from (part for own in before for part in wrapped(own, indent))
+        yield from marks
         if last.step.draws:
             yield from wrapped(text, indent)
         elif last.printed and not (last.name or last.collection):
             yield from wrapped(f"print({text})", indent)
-        elif self._is_inline(column):
-            self._names.texts[last.step.id] = text
         else:
             yield from self._assigned(column, text, draft)
+        yield from (part for own in after for part in wrapped(own, indent))
 
     def _assigned(self, column: Column, text: str, draft: _Draft) -> Iterator[str]:
         """A result gets a variable. In a loop it also joins a list, if later lines may want it."""
@@ -199,7 +207,7 @@ class Body:
         if not isinstance(slot.value, Result):
             return self._text(Slot(values, f"{slot.name}_values", slot.origin), line)
         texts = [
-            self._values(own, slot, line) if isinstance(own, list) else self._names.of(own)
+            self._names.of(own) if isinstance(own, Result) else self._values(own, slot, line)
             for own in values
         ]
         whole = texts[0].split("[")[0]
@@ -214,25 +222,3 @@ class Body:
             yield from [""] * (not indent)
             text = f"R line {record['line']}{via}: {record.get('text') or record['code']}"
             yield from comment(text, indent, 2)
-
-
-def _remarks(column: Sequence[Line], indent: str) -> Iterator[str]:
-    """What a reader must know: whatever is not R's numbers."""
-    found = list[str]()
-    for step in (line.step for line in column if not line.is_showing):
-        comparison = step.comparison
-        if step.code is None:
-            found.append(f"NOT CARRIED OVER: {step.record['code']}. {' '.join(step.notes)}")
-        elif comparison is None:
-            found.append("Not checked against R.")
-        elif comparison.outcome is Outcome.FAILED:
-            found.append(f"DISAGREES WITH R. {' '.join(comparison.notes)}")
-        elif comparison.outcome is not Outcome.EQUAL:
-            found.append(f"Differs from R: {' '.join(comparison.notes) or comparison.outcome}")
-        found += [
-            note
-            for note in step.notes
-            if step.code and note.startswith(("R computed", "Fitted on"))
-        ]
-    for remark in list(dict.fromkeys(found))[:3]:
-        yield from comment(remark, indent)

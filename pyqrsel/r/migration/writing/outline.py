@@ -103,7 +103,7 @@ def _showings(
 
     def showing(result: Result, attribute: str = "", stands_in: bool = False) -> Iterator[Line]:
         if result.step in lines and lines[result.step].step.code is not None:
-            step = Step(record, Code.of("{}" + attribute, result))
+            step = Step(record).with_code(Code.of("{}" + attribute, result))
             yield Line(step, printed=True, is_showing=True, stands_in=stands_in)
 
     if record["name"] == "print":

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from pyqrsel.r.migration.carry import Record
-from pyqrsel.r.migration.code import Code, Result, Slot
+from pyqrsel.r.migration.code import Result, Slot
 from pyqrsel.r.migration.replay import Step
 from pyqrsel.r.migration.writing.store import fingerprint, is_random
 
@@ -31,7 +31,7 @@ def without_repeats(
             if asked.setdefault(key, step.id) != step.id:
                 first[step.id] = asked[key]
                 continue
-        kept.append(replace(step, code=Code(step.code.template, slots)))
+        kept.append(step.with_code(replace(step.code, slots=slots)))
     return kept, [_renamed(record, first) for record in asides], first
 
 

@@ -1,11 +1,18 @@
 """The text of `analysis.py` around its steps: the heading, imports, data and figures."""
 
 import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import pandas as pd
 
+from pyqrsel.r.judging.result import Outcome
+from pyqrsel.r.migration.notes import Caveat
+from pyqrsel.r.migration.replay import Step
+from pyqrsel.r.migration.verdicts import Verdict
 from pyqrsel.r.migration.writing.body import Body
-from pyqrsel.r.migration.writing.text import comment
+from pyqrsel.r.migration.writing.text import Mark, Remarks, comment
 
 _IMPORTS = {
     "plt": "import matplotlib.pyplot as plt",
@@ -24,7 +31,48 @@ with PdfPages(HERE / "plots.pdf") as pages:
         pages.savefig(number)"""
 
 
-def script_text(body: Body, source: str, error: str | None) -> str:
+@dataclass(frozen=True)
+class Script:
+    """`marks` says which steps the statement at each line of `text` computes."""
+
+    text: str
+    marks: Mapping[int, Sequence[Mark]]
+
+
+def script_of(
+    body: Body, source: str, error: str | None, verdicts: Mapping[str, Verdict] | None = None
+) -> Script:
+    """The verdicts add comments, and nothing else."""
+    lines, marks = _opening(body, source, error), defaultdict[int, list[Mark]](list)
+    steps = {step.id: step for step in body.steps}
+    for piece in body.lines:
+        if isinstance(piece, Mark):
+            marks[len(lines) + 1].append(piece)
+        elif not isinstance(piece, Remarks):
+            lines.append(piece)
+        elif verdicts is not None:
+            found = (text for own in piece.steps for text in _remarks(steps[own], verdicts[own]))
+            for remark in list(dict.fromkeys(found))[:3]:
+                lines += comment(remark, piece.indent)
+    lines += ["", _SAVE_FIGURES] * any(step.draws for step in body.steps)
+    return Script("\n".join([*lines, ""]), marks)
+
+
+def _remarks(step: Step, verdict: Verdict) -> Iterator[str]:
+    """What a reader must know: whatever is not R's numbers."""
+    comparison = verdict.comparison
+    if step.code is None:
+        yield f"NOT CARRIED OVER: {step.record['code']}. {step.refusal}"
+    elif comparison is None:
+        yield "Not checked against R."
+    elif comparison.outcome is Outcome.FAILED:
+        yield f"DISAGREES WITH R. {' '.join(comparison.notes)}"
+    elif comparison.outcome is not Outcome.EQUAL:
+        yield f"Differs from R: {' '.join(comparison.notes) or comparison.outcome}"
+    yield from (note for note in verdict.notes if isinstance(note, Caveat))
+
+
+def _opening(body: Body, source: str, error: str | None) -> list[str]:
     templates = " ".join(step.code.template for step in body.steps if step.code)
     figures = sum(step.draws for step in body.steps if step.code)
     imports = [
@@ -47,4 +95,4 @@ def script_text(body: Body, source: str, error: str | None) -> str:
     if values := body.store.values:
         tables = (name for name, value in values.items() if isinstance(value, pd.DataFrame))
         parts += ["", _ABOUT_DATA.format(next(tables, "table")), *body.store.lines()]
-    return "\n".join([*parts, *body.lines, *(["", _SAVE_FIGURES] if figures else []), ""])
+    return "\n".join(parts).split("\n")

@@ -31,7 +31,7 @@ def fingerprint(value: Any) -> bytes:
     return hashlib.sha256(repr(value).encode()).digest()
 
 
-def is_random(value: Any) -> bool:
+def is_random(value: object) -> bool:
     return any(map(is_random, value)) if isinstance(value, list) else isinstance(value, RandomState)
 
 
@@ -39,7 +39,7 @@ def is_random(value: Any) -> bool:
 class _Entry:
     value: Any
     wanted: str
-    closed: bool
+    table: str | None
     line: int
     origin: str | None
 
@@ -61,7 +61,7 @@ class Store:
             return short
         # A variable of the user's keeps its name, even if another has the same values.
         wanted, own = identifier(slot.name), slot.name if slot.name == slot.origin else None
-        key = fingerprint(slot.value), slot.closed, own
+        key = fingerprint(slot.value), slot.table is None, own
         if isinstance(slot.value, RandomState):
             # Drawing changes a stream, so each use has its own.
             return f'saved["{self._add(slot, f"seed_line_{line}", line)}"]'
@@ -74,29 +74,22 @@ class Store:
     def _add(self, slot: Slot, wanted: str, line: int) -> str:
         names = (wanted if k == 1 else f"{wanted}_{k}" for k in count(1))
         name = next(name for name in names if name not in self._entries and name not in self._taken)
-        self._entries[name] = _Entry(slot.value, wanted, slot.closed, line, slot.origin)
+        self._entries[name] = _Entry(slot.value, wanted, slot.table, line, slot.origin)
         return name
 
     def _joined(self, slot: Slot, wanted: str) -> str | None:
         """Each fit brings only its own columns of a table. They are put together again."""
-        new = slot.value
+        if slot.table is None or not isinstance(new := slot.value, pd.DataFrame):
+            return None
         for name, entry in self._entries.items():
-            old, is_same_source = entry.value, (entry.wanted, entry.origin) == (wanted, slot.origin)
-            if not (
-                is_same_source and isinstance(old, pd.DataFrame) and isinstance(new, pd.DataFrame)
-            ):
+            is_same_source = (entry.wanted, entry.origin) == (wanted, slot.origin)
+            old = entry.value
+            if not (is_same_source and entry.table == slot.table and isinstance(old, pd.DataFrame)):
                 continue
-            shared, added = (
-                new.columns.intersection(old.columns),
-                new.columns.difference(old.columns),
-            )
+            shared = new.columns.intersection(old.columns)
             if len(old) == len(new) and fingerprint(old[shared]) == fingerprint(new[shared]):
-                if not slot.closed and not (entry.closed and len(added)):
-                    entry.value = pd.concat([old, new[added]], axis=1)
-                    return name
-                if slot.closed and not entry.closed and len(shared) == old.shape[1]:
-                    entry.value, entry.closed = new, True
-                    return name
+                entry.value = pd.concat([old, new[new.columns.difference(old.columns)]], axis=1)
+                return name
         return None
 
     def reserve(self, name: str) -> None:

@@ -8,7 +8,7 @@ import re
 import textwrap
 import tokenize
 import unicodedata
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,6 +18,26 @@ RESERVED = frozenset(
     {"qr", "np", "pd", "plt", "Path", "PdfPages", "HERE", "saved", "print", "zip", "range"}
 )
 _LONGEST = 20
+
+
+@dataclass(frozen=True)
+class Mark:
+    """The next statement holds the expression `text`, which gives these steps, one in each turn."""
+
+    text: str
+    steps: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Remarks:
+    """The place for comments on how these steps compare with R, which is known only later."""
+
+    steps: tuple[str, ...]
+    indent: str
+
+
+#: A line of the script, or something that stands between its lines.
+Piece = str | Mark | Remarks
 
 
 def identifier(name: str) -> str:
@@ -33,7 +53,7 @@ def identifier(name: str) -> str:
     return f"{plain}_" if is_taken else plain
 
 
-def literal(value: Any) -> str | None:
+def literal(value: object) -> str | None:
     """Python code for a short value."""
     if value is None or isinstance(value, bool):
         return repr(value)
