@@ -46,7 +46,7 @@ def read_migrated(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise InputError(f"{path} is damaged: {type(error).__name__}: {error}") from None
 
 
-def as_json(values: Mapping[str, Any]) -> str:
+def as_json(values: Mapping[str, object]) -> str:
     """A line for each value."""
     lines = (
         f"{json.dumps(name)}: {json.dumps(encoded(value), allow_nan=False)}"
@@ -56,7 +56,7 @@ def as_json(values: Mapping[str, Any]) -> str:
     return f'{{"format": "{_NAME}", "version": {_VERSION}, "values": {{\n{body}\n}}}}\n'
 
 
-def encoded(value: Any) -> Any:
+def encoded(value: Any) -> object:
     if isinstance(value, RandomState):
         return {"type": "random", "values": _numbers(value.words)}
     if isinstance(value, pd.DataFrame):
@@ -64,7 +64,9 @@ def encoded(value: Any) -> Any:
         index = None if isinstance(value.index, pd.RangeIndex) else _column(value.index.to_series())
         return {"type": "table", "columns": columns, "index": index}
     if isinstance(value, Mapping):
-        return {"type": "dict", "items": {str(key): encoded(item) for key, item in value.items()}}
+        items = {str(key): encoded(item) for key, item in value.items()}
+        keys = {} if all(isinstance(key, str) for key in value) else {"keys": encoded(list(value))}
+        return {"type": "dict", "items": items, **keys}
     if isinstance(value, list | tuple):
         return [encoded(item) for item in value]
     if isinstance(value, np.ndarray) and value.ndim > 1:
@@ -77,15 +79,15 @@ def encoded(value: Any) -> Any:
     return value
 
 
-def _numbers(values: Any) -> list[Any]:
+def _numbers(values: Floats) -> list[float | str | None]:
     found = np.array(values, dtype=object)
     for word, test in ((None, np.isnan), ("Inf", np.isposinf), ("-Inf", np.isneginf)):
         found[test(values)] = word
     return list(found.tolist())
 
 
-def _column(column: pd.Series) -> dict[str, Any]:
-    def texts(values: Any) -> list[Any]:
+def _column(column: pd.Series) -> dict[str, object]:
+    def texts(values: pd.Series | pd.Index) -> list[str | None]:
         return [None if pd.isna(value) else str(value) for value in values]
 
     dtype: Any = column.dtype
@@ -115,7 +117,8 @@ def _decoded(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
     if value["type"] == "dict":
-        return {key: _decoded(item) for key, item in value["items"].items()}
+        items = value["items"]
+        return dict(zip(value.get("keys", items), map(_decoded, items.values()), strict=True))
     if value["type"] == "table":
         table = pd.DataFrame(
             {k: _decoded(column) for k, (_, column) in enumerate(value["columns"])}

@@ -34,6 +34,7 @@ class Slot:
     name: str = "values"
     origin: str | None = None
     table: str | None = None
+    is_drawn: bool = False  # It holds coordinates, which may be a column of the data.
 
 
 @dataclass(frozen=True, eq=False)

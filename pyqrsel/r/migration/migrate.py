@@ -18,6 +18,7 @@ from pyqrsel.r.migration.trial import run_written
 from pyqrsel.r.migration.verdicts import Verdict, judged
 from pyqrsel.r.migration.writing.body import Body
 from pyqrsel.r.migration.writing.outline import outline
+from pyqrsel.r.migration.writing.points import with_columns
 from pyqrsel.r.migration.writing.repeats import without_repeats
 from pyqrsel.r.migration.writing.script import script_of
 
@@ -67,7 +68,7 @@ def _carried_over(
 ) -> Migration:
     steps = replay([own for own in records if own["name"] not in _ASIDES], session)
     once, asides, first = without_repeats(steps, [own for own in records if own["name"] in _ASIDES])
-    body, name = Body(outline(once, asides)), Path(script).name
+    body, name = Body(outline(with_columns(once), asides)), Path(script).name
     data, place = as_json(body.store.values), {s.id: first.get(s.id, s.id) for s in steps}
     with own_figures():
         trial = run_written(script_of(body, name, error), data)

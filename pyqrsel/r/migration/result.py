@@ -29,7 +29,7 @@ Your own R code printed something that it made of results, at these lines: {}.
 That code is not translated. The script prints the results themselves."""
 _LEFT_OUT = """\
 Your own R code drew or saved something that may come from results, at these lines: {}.
-The script does not make those plots and files."""
+The script does not make those plots and files, or those parts of a plot."""
 _NOTHING = """\
 NO CALLS WERE FOUND. The script ran no function of quantreg, rqPen or flare, so nothing was checked.
 If it only defines functions, add a call of them. If it reads commandArgs, give its arguments."""
@@ -122,6 +122,8 @@ class Migration:
             "ok": self.ok,
             "complete": self.complete,
             "counts": self.counts,
+            "own_code": self._own_code,
+            "left_out": self._left_out,
         }
         steps = [_as_fields(step) for step in self.steps]
         return json.dumps({**heading, **state, "steps": steps}, indent=2, allow_nan=False) + "\n"

@@ -75,7 +75,9 @@ run_statements <- function(statements, state) {
     state$line <- state$lines[state$place[7]]
     state$statement <- i
     before <- printed_so_far(state)
+    state$code <- statements[[i]]
     state$drew <- FALSE
+    state$drawings <- state$kept_pages <- NULL
     result <- withVisible(eval(with_lines(statements[[i]], state$place), globalenv()))
     if (result$visible) eval(quote(base::print(x)), list(x = result$value), globalenv())
     is_diverted <- result$visible && !state$drew && sink.number() > sinks

@@ -65,66 +65,10 @@ keep_showing <- function(state, name, value, on_page = FALSE, same = identical, 
   keep(state, c(record, site_of(state, call(name), globalenv(), name)))
 }
 
-# A line through a result, or through one of the curves in it.
-keep_line <- function(state, xy) {
-  for (part in c("", "fv", "dv", "dens", "psi", "score", "fitted.values")) {
-    same <- function(result, y) {
-      own <- if (part == "") result else if (is.list(result)) result[[part]]
-      is.numeric(own) && length(own) == length(y) && identical(as.double(own), y)
-    }
-    if (!is.null(keep_showing(state, "lines", xy$y, TRUE, same, x = I(xy$x), part = part))) return()
-  }
-  keep_column(state, "lines", xy$y, "fitted.values", x = I(xy$x))
-}
-
-# abline takes a fit, its coefficients, or the intercept and slope apart.
-keep_abline <- function(state, a, b, coef) {
-  if (!is.null(coef)) a <- coef
-  if (is.null(b) && !is.null(keep_showing(state, "abline", a, on_page = TRUE))) return()
-  if (is.numeric(a) && length(line <- c(a, b)) == 2) keep_column(state, "abline", as.double(line), "coefficients")
-}
-
-# The values that were drawn may be those of one level: a column of a result, or of this part of a fit.
-keep_column <- function(state, name, values, part, ...) {
-  if (length(values) < 2 || anyNA(values)) return()
-  for (result in state$results) {
-    is_fit <- inherits(result$value, c("rq", "rqs"))
-    own <- if (is_fit) result$value[[part]] else result$value
-    if (!is.numeric(own) || length(dim(own)) > 2 || NROW(own) != length(values)) next
-    if (is.na(column <- which(colSums(matrix(own == values, length(values))) == length(values))[1])) next
-    keep_page(state)
-    arguments <- list(object = list(step = result$id), part = if (is_fit) part else "", values = I(values), ...)
-    if (is.matrix(own)) arguments$column <- column - 1L
-    record <- list(name = name, package = "graphics", arguments = arguments)
-    return(keep(state, c(record, site_of(state, call(name), globalenv(), name))))
-  }
-}
-
-# The points that base graphics drew, once a result is drawn over them.
-keep_page <- function(state) {
-  if (!is.null((page <- state$page)$kept)) return()
-  points <- list(x = I(as.double(page$xy$x)), y = I(as.double(page$xy$y)))
-  points$labels <- I(as.character(page$labels))
-  if (!is.null(page$xy) && !par("xlog") && !par("ylog")) points$limits <- I(par("usr"))
-  site <- if (is.null(page$site)) site_of(state, quote(plot()), globalenv(), "plot") else page$site
-  keep(state, c(list(name = "scatter", package = "graphics", arguments = points), site), page$order)
-  state$page$kept <- TRUE
-}
-
-# The points under geom_quantile's lines. A statement has one figure, with each group once.
-keep_layer <- function(state, data, site) {
-  points <- list(x = I(as.double(data$x)), y = I(as.double(data$y)))
-  add <- identical(state$layer$statement, state$statement)
-  if (add && identical(state$layer$points, points)) return()
-  state$layer <- list(statement = state$statement, points = points)
-  site[c("target", "code")] <- list(NULL, "geom_quantile()")
-  keep(state, c(list(name = "scatter", package = "graphics", arguments = c(points, add = add)), site))
-}
-
 # After a statement: which results its variables hold, and whether it printed, drew or saved anything.
 keep_statement <- function(state, code, printed) {
   is_assignment <- is_call_to(code, c("<-", "=")) && is.name(code[[2]])
-  if (!length(state$results) || (is_assignment && is_call_to(code[[3]], "function"))) return()
+  if (!length(state$results) && !length(state$drawings) || (is_assignment && is_call_to(code[[3]], "function"))) return()
   flow <- list(
     reads = I(names_read(if (is_assignment) code[[3]] else code)),
     parts = only_parts(code),
@@ -134,14 +78,15 @@ keep_statement <- function(state, code, printed) {
   variables <- lapply(intersect(all.vars(code), ls(globalenv(), all.names = TRUE)), function(name) {
     value <- get(name, globalenv())
     if (!is.null(found <- holds(value))) return(if (is.null(found$item)) list(name = name, step = found$step))
-    if (!identical(class(value), "list") || length(value) > REMEMBERED) return(NULL)
+    if (!is.list(value) || is.object(value) && !inherits(value, "by") || length(value) > REMEMBERED) return(NULL)
     items <- unlist(lapply(value, function(item) holds(item)$step))
-    if (length(items)) list(name = name, items = I(unname(items)))
+    if (length(items)) list(name = name, items = I(unname(items)), labels = if (has_labels(value)) I(names(items)))
   })
   saves <- any(grepl("^(f?write|save(RDS)?$|ggsave$)", setdiff(all.names(code), all.vars(code))))
   if (is_call_to(code, "print") && length(code) > 1) code <- code[[2]]
   keep(state, list(
-    name = "statement", printed = printed, drew = state$drew, saves = saves,
+    name = "statement", printed = printed, saves = saves,
+    drawings = unname(state$drawings), kept_pages = I(as.integer(state$kept_pages)),
     flow = flow, variables = Filter(Negate(is.null), variables),
     field = if (is_call_to(code, "$") && is.name(code[[2]])) as.character(code[[3]]),
     call_field = if (is_call_to(code, "$") && grepl("^[[:alpha:]]", head_of(code[[2]]))) as.character(code[[3]]),
@@ -178,19 +123,19 @@ names_read <- function(code, seen = new.env()) {
 
 # Where the user's script makes a call, and the variable to which it assigns the result.
 site_of <- function(state, call, caller, name, generic = NULL) {
-  places <- Filter(function(place) identical(attr(place, "srcfile"), state$source), lapply(sys.calls(), attr, "srcref"))
   # An argument is evaluated where it is first used, so the innermost place may not have the call.
   arguments <- sub("^[^(]*", "", as_text(as.call(c(quote(f), as.list(call)[-1]))))
-  places <- rev(c(list(state$place), places))
+  places <- places_in_script(state)
   own <- Filter(function(place) grepl(arguments, parsed(state, place)$text, fixed = TRUE), places)
   place <- c(own, places)[[1]]
   shown <- if (place[7] == state$place[7]) state$place else place
   home <- environmentName(topenv(caller))
   site <- list(
     line = state$lines[place[7]], text = one_line(if (startsWith(as.character(place)[1], "function")) shown else place),
-    code = brief_code(call, c(generic, name)[1]),
+    code = brief_code(call, c(generic, name)[1]), turns = turns_of(state),
     via = if (!home %in% c("R_GlobalEnv", "base", "stats", "parallel", "purrr")) home
   )
+  if (any(vapply(site$turns, `[[`, NA, "is_group"))) site$column <- column_of(state$code, call, c(generic, name))[1]
   if (identical(site$via, "ggplot2")) {
     # A plot is fitted when it is printed, which may be well after its layers were written.
     layers <- grep("^[^#]*((geom|stat)_quantile\\s*\\(|method\\s*=\\s*[\"']?(quantreg::)?rq)", state$text[seq_len(place[8])])
@@ -199,6 +144,12 @@ site_of <- function(state, call, caller, name, generic = NULL) {
     if (!is.na(at)) site[c("line", "text")] <- list(state$lines[at], trimws(state$text[at]))
   }
   c(site, assigned_to(state, place, call, c(generic, name, "update")))
+}
+
+# The innermost comes first.
+places_in_script <- function(state) {
+  places <- Filter(function(place) identical(attr(place, "srcfile"), state$source), lapply(sys.calls(), attr, "srcref"))
+  rev(c(list(state$place), places))
 }
 
 one_line <- function(place) {

@@ -25,6 +25,7 @@ watch_packages <- function(state) {
     }
   }
   watch_base(state)
+  watch_graphics(state)
 }
 
 # Calls in another R process cannot be seen. Sending their code there is recorded as a gap.
@@ -131,7 +132,11 @@ close_call <- function(state, value) {
   open <- state$open
   if (identical(open$site$via, "graphics")) return() # abline's own call of coef
   if (isTRUE(open$given[["add"]])) keep_page(state)
-  if (identical(open$site$via, "ggplot2") && open$name == "rqss") keep_layer(state, open$given$data, open$site)
+  if (identical(open$site$via, "ggplot2") && open$name == "rqss") {
+    open$site <- keep_layer(state, open$given$data, open$site, open$given$tau)
+  } else if (identical(open$site$via, "ggplot2") && !is.null(layer <- state$figure$layer)) {
+    open$site[names(layer)] <- layer
+  }
   record <- tryCatch(
     suppressWarnings(describe_call(state, open, value)),
     error = function(error) list(problem = conditionMessage(error))
@@ -144,46 +149,21 @@ random_state <- function() {
   get(".Random.seed", globalenv())
 }
 
-# Printing, seeding, and base graphics that draw a result.
-watch_base <- function(state) {
-  before <- function(package, name, action) {
-    force(action)
-    home <- asNamespace(package)
-    f <- home[[name]]
-    body(f) <- call("{", as.call(list(function(frame) if (is.null(state$open)) action(frame), quote(environment()))), body(f))
-    for (env in unique(c(home, as.environment(paste0("package:", package))))) {
-      if (exists(name, env, inherits = FALSE)) rebind(name, f, env)
-    }
-    f
+# From now on `action` gets the frame of each call of this function, unless a watched call made it.
+run_before <- function(state, package, name, action) {
+  force(action)
+  home <- asNamespace(package)
+  f <- home[[name]]
+  body(f) <- call("{", as.call(list(function(frame) if (is.null(state$open)) action(frame), quote(environment()))), body(f))
+  for (env in unique(c(home, as.environment(paste0("package:", package))))) {
+    if (exists(name, env, inherits = FALSE)) rebind(name, f, env)
   }
-  before("base", "print", function(frame) keep_showing(state, "print", frame$x))
-  before("graphics", "abline", function(frame) {
-    state$drew <- TRUE
-    keep_abline(state, if (is.null(frame$reg)) frame$a else frame$reg, frame$b, frame$coef)
-  })
-  for (name in c("polygon", "segments", "arrows")) before("graphics", name, function(frame) state$drew <- TRUE)
-  for (hook in c("plot.new", "grid.newpage")) setHook(hook, function() state$drew <- TRUE)
-  before("graphics", "plot.xy", function(frame) {
-    state$drew <- TRUE
-    if (frame$type == "l") keep_line(state, frame$xy)
-    if (frame$type %in% c("p", "n") && is.null(state$page$xy)) {
-      state$page$xy <- frame$xy
-      state$page$order <- state$count <- state$count + 1L
-      state$page$site <- c(site_of(state, quote(plot()), globalenv(), "plot"), statement = state$statement)
-    }
-  })
-  before("graphics", "title", function(frame) {
-    labels <- lapply(mget(c("xlab", "ylab", "main"), frame), function(label) c(as.character(label), "")[1])
-    if (is.null(state$page$labels)) state$page$labels <- unlist(labels)
-  })
-  setHook("plot.new", function() {
-    state$page <- if (is.null(state$open) && is.null(state$page$is_next)) list() else list(kept = TRUE)
-  })
-  steps <- before("stats", "plot.stepfun", function(frame) {
-    add <- isTRUE(frame$add)
-    if (!is.null(keep_showing(state, "plot.stepfun", frame$x, add, add = add)) && !add) state$page$is_next <- TRUE
-  })
-  registerS3method("plot", "stepfun", steps, asNamespace("stats"))
+  f
+}
+
+# Printing and seeding.
+watch_base <- function(state) {
+  run_before(state, "base", "print", function(frame) keep_showing(state, "print", frame$x))
   seeding <- base::set.seed
   rebind("set.seed", env = baseenv(), function(seed, ...) {
     seeding(seed, ...)
@@ -230,7 +210,7 @@ recording_rq <- function(plain_rq, roomy_rq, state) {
         list(problem = conditionMessage(error))
       })
       assign(".Random.seed", after, globalenv()) # Describing evaluates parts of the formula again.
-      if (identical(site$via, "ggplot2")) keep_layer(state, given$data, site)
+      if (identical(site$via, "ggplot2")) site <- keep_layer(state, given$data, site, tau[1])
       record$call <- brief_code(call, "rq")
       record$table <- table_of(state, given[["data"]])
       keep_call(state, c(record, name = "rq", package = "quantreg"), site, state$open$seed, fit)

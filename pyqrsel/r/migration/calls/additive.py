@@ -73,7 +73,7 @@ def _predict(event: Event) -> Plan:
         options["like_r"] = Slot(True)
     rows = new_rows(event, fit)
     code = method(event.subject, "predict", *rows, **options)
-    if not options and (layer := as_layer(event, rows, code)):
+    if not options and (layer := as_layer(event, rows)):
         return layer
     return Plan(code, whole(event, "predictions"), noun="predictions")
 

@@ -3,8 +3,12 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pyqrsel.core.errors import InputError, unheard
+from pyqrsel.core.types import Floats
+from pyqrsel.plots.panels import plain_text
+from pyqrsel.r.migration.calls.figures import panel_of
 from pyqrsel.r.migration.calls.reports import broom_table, items
 from pyqrsel.r.migration.carry import as_table
 from pyqrsel.r.migration.code import Code, Slot, call, method
@@ -61,12 +65,38 @@ def function_pairs(ours: Any, theirs: Any, past_ties: bool = True, ends: float =
     return {"functions": (np.concatenate(mine), np.concatenate(other))}
 
 
-def as_layer(event: Event, rows: list[Slot], code: Code) -> Plan | None:
+def as_layer(event: Event, rows: list[Slot]) -> Plan | None:
     """ggplot2 predicts in order to draw a line."""
-    if event.record.get("via") != "ggplot2" or not rows or "x" not in rows[0].value:
+    given = event.arguments.get("newdata")
+    if event.record.get("via") != "ggplot2" or given is None or "x" not in given:
         return None
-    drawn = Code.of("plt.plot({}.x, {})", rows[0], code)
-    return Plan(drawn, lambda lines: {"line": (lines[0].get_ydata(), event.result)}, draws=True)
+    layer, before, after = event.record.get("layer") or {}, list[Code](), list[Code]()
+    x: Code | Slot = Slot(np.ravel(given["x"]), "line_x")
+    new: Code | Slot = rows[0]
+    if list(rows[0].value) == ["x"] and (grid := _grid(event, np.ravel(given["x"]))):
+        before, x, new = [grid], Code("x_grid.x"), Code("x_grid")
+    axes, look = panel_of(layer) or Code("plt"), {}
+    if legend := layer.get("legend"):
+        group = Slot(plain_text(legend), "label")
+        look["label"] = Code.of('"%s, τ = %g" % ({}, {}.tau)', group, event.subject)
+        after = [method(axes, "legend")]
+    drawn = method(axes, "plot", x, method(event.subject, "predict", new), **look)
+    return Plan(
+        drawn.between(before, after),
+        lambda lines: {"line": (lines[0].get_ydata(), event.result)},
+        draws=True,
+    )
+
+
+def _grid(event: Event, x: Floats) -> Code | None:
+    """A line that spans the data of its fit is written to span whichever data that has."""
+    for slot in event.codes[event.subject.value.step].slots:
+        if isinstance(slot.value, pd.DataFrame) and "x" in slot.value:
+            even = np.linspace(slot.value["x"].min(), slot.value["x"].max(), len(x))
+            if difference("", even, x, 1e-10).passed:
+                points = Code.of("np.linspace({}.x.min(), {}.x.max(), {})", slot, slot, len(x))
+                return Code.of('x_grid = pd.DataFrame({}, columns=["x"])', points)
+    return None
 
 
 def _predict(event: Event) -> Plan:
@@ -87,7 +117,7 @@ def _predict(event: Event) -> Plan:
             options.setdefault("se", Slot("nid"))
     rows = new_rows(event, fit)
     code = method(event.subject, "predict", *rows, **options)
-    if not options and (layer := as_layer(event, rows, code)):
+    if not options and (layer := as_layer(event, rows)):
         return layer
     if not gives_functions:
 

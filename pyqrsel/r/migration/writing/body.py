@@ -1,47 +1,14 @@
 """The steps of `analysis.py`, as lines of Python."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import Any
 
-from pyqrsel.r.migration.code import Result, Slot
+from pyqrsel.r.migration.writing.lines import Grouped, Line, Loop
 from pyqrsel.r.migration.writing.names import Names
-from pyqrsel.r.migration.writing.outline import Line, Loop
-from pyqrsel.r.migration.writing.store import fingerprint, is_random
-from pyqrsel.r.migration.writing.text import Mark, Piece, Remarks, comment, wrapped
+from pyqrsel.r.migration.writing.text import Mark, Piece, Remarks, comment, literal, wrapped
+from pyqrsel.r.migration.writing.turns import Column, Draft, Turns
 
-#: The lines that one line of a loop stands for, a turn after another.
-Column = Sequence[Line]
 _STANDS_IN = "The R code around the results is not translated: what it computed is yours to add."
 _LEFT_OUT = "The R code that made this {} is not translated: it is yours to add."
-#: Names of arguments that say nothing of what they hold.
-_PLAIN = ("object", "x", "values")
-
-
-@dataclass
-class _Draft:
-    """A loop while it is written. It spans the places from `start` to `end`."""
-
-    start: int
-    end: int
-    turns: int
-    outer: "_Draft | None" = None
-    has_code: bool = False
-    lists: list[str] = field(default_factory=list)
-    variables: dict[bytes, tuple[str, str]] = field(default_factory=dict)  # name and values
-    afterwards: dict[str, str] = field(default_factory=dict)  # how to refer to its results
-
-    @property
-    def indent(self) -> str:
-        return (self.outer.indent if self.outer else "") + "    " * (self.turns > 1)
-
-    def around(self, body: list[Piece]) -> list[Piece]:
-        if self.turns == 1 or not self.has_code:
-            return body
-        pairs = list(self.variables.values()) or [("_", f"range({self.turns})")]
-        names, values = (", ".join(parts) for parts in zip(*pairs, strict=True))
-        top = f"for {names} in {values if len(pairs) == 1 else f'zip({values})'}:"
-        return [*(f"{name} = []" for name in self.lists), *wrapped(top, self.indent[4:]), *body]
 
 
 class Body:
@@ -56,8 +23,7 @@ class Body:
         self._loop = {line: loop for loop in loops for turn in loop.turns for line in turn}
         self._place = {line: k for k, line in enumerate(self._turn)}
         self._names = Names([n for line in self._turn for n in (line.name, line.collection) if n])
-        self._nouns = {line.step.id: line.step.noun for line in self._turn}
-        self._lists: dict[str, int] = {}
+        self._turns, self._dicts = Turns(self._names, self._turn), dict[Grouped, str]()
         self._heading: tuple[int, int] | None = None
         self._said = set[str]()  # the comments under that heading that hold for the whole R line
         self.steps, self.store = [line.step for line in self._turn], self._names.store
@@ -69,21 +35,25 @@ class Body:
 
     def _write(self, loop: Loop) -> Iterator[Piece]:
         turns, body = loop.turns, list[Piece]()
-        draft = _Draft(self._place[turns[0][0]], self._place[turns[-1][-1]], len(turns))
+        draft = Draft(self._place[turns[0][0]], self._place[turns[-1][-1]], len(turns))
         yield from self._headings(turns[0][0], "")
         for line in turns[-1]:
-            for name in filter(None, (line.name, line.collection if draft.indent else None)):
+            names = [line.name, line.collection if draft.indent else None]
+            if line.grouped:
+                is_users = not (line.grouped.is_made_up or line.grouped in self._dicts)
+                names = [line.grouped.name] * is_users
+            for name in filter(None, names):
                 yield from self._names.vacate(name, draft.start)
         for alike in zip(*loop.inner, strict=True):
             every = [turn for own in alike for turn in own.turns]
             first = self._place[alike[-1].turns[0][0]]
-            inner = _Draft(first, self._place[every[-1][-1]], len(alike[0].turns), draft)
+            inner = Draft(first, self._place[every[-1][-1]], len(alike[0].turns), draft)
             columns = zip(*every, strict=True)
             body += inner.around([text for own in columns for text in self._column(own, inner)])
         self._names.texts |= draft.afterwards
         yield from draft.around(body)
 
-    def _column(self, column: Column, draft: _Draft) -> Iterator[Piece]:
+    def _column(self, column: Column, draft: Draft) -> Iterator[Piece]:
         last, indent = column[-1], draft.indent
         yield from self._headings(last, indent)
         own = _STANDS_IN if last.stands_in else last.left_out and _LEFT_OUT.format(last.left_out)
@@ -96,34 +66,62 @@ class Body:
             return
         draft.has_code = (draft.outer or draft).has_code = True
         slots = zip(*(line.step.code.slots for line in column if line.step.code), strict=True)
-        before, text, after = code.filled([self._slot(own, last, draft) for own in slots])
+        before, text, after = code.filled([self._turns.slot(own, column, draft) for own in slots])
         self.python |= dict.fromkeys(ids, text)
         marks = [mark for used in last.step.uses for mark in self._inlined.pop(used.step, [])]
         marks += [Mark(text, ids)] * bool(ids)
-        if not last.step.draws and self._is_inline(column):
+        if self._is_inline(column):
             self._names.texts[last.step.id], self._inlined[last.step.id] = text, marks
             return
         yield from (part for own in before for part in wrapped(own, indent))
         yield from marks
-        if last.step.draws:
+        if last.step.draws and not last.users:
             yield from wrapped(text, indent)
+        elif last.grouped and not last.is_showing:
+            yield from self._in_dict(column, last.grouped, text, draft)
         elif last.printed and not (last.name or last.collection):
-            yield from wrapped(f"print({text})", indent)
+            yield from self._printed(column, text, draft)
         else:
             yield from self._assigned(column, text, draft)
         yield from (part for own in after for part in wrapped(own, indent))
 
-    def _assigned(self, column: Column, text: str, draft: _Draft) -> Iterator[str]:
+    def _printed(self, column: Column, text: str, draft: Draft) -> Iterator[str]:
+        """A group's result is printed under its label."""
+        if key := self._turns.key(column, column[-1], draft):
+            label = f"({', '.join(key)})" if key[1:] else key[0]
+            text = f'{label}, {text}, sep="\\n"'
+        yield from wrapped(f"print({text})", draft.indent)
+
+    def _in_dict(self, column: Column, grouped: Grouped, text: str, draft: Draft) -> Iterator[str]:
+        """A dict that we name is never replaced. One of the user's may be, as in R."""
+        if grouped not in self._dicts:
+            outer, is_ours = draft.outer or draft, grouped.is_made_up
+            until = len(self._place) if is_ours else max(map(self._last_use, grouped.lines)) + 1
+            self._dicts[grouped] = self._names.claim(grouped.name, outer.start, until, is_ours)
+            outer.openings.append(f"{self._dicts[grouped]} = {{}}")
+        name = self._dicts[grouped]
+        for line in column:
+            key = ", ".join(str(literal(label.value)) for label in line.key)
+            self._names.texts[line.step.id] = f"{name}[{key}]"
+            self._turns.keyed.add(line.step.id)
+        item = f"{name}[{', '.join(self._turns.key(column, column[-1], draft))}]"
+        yield from wrapped(f"{item} = {text}", draft.indent)
+        yield from self._printed(column, item, draft) if column[-1].printed else ()
+
+    def _assigned(self, column: Column, text: str, draft: Draft) -> Iterator[str]:
         """A result gets a variable. In a loop it also joins a list, if later lines may want it."""
         last, indent, names = column[-1], draft.indent, self._names
         is_needed = any(self._turn[u] is not self._turn[c] for c in column[:-1] for u in c.users)
-        is_idle = not (last.name or last.users or last.printed)
+        is_own = last.is_global and not indent
+        is_idle = not (is_own or last.printed or all(line.users for line in column))
         is_kept = bool(indent) and (is_needed or is_idle or bool(last.collection))
         wanted = last.name or last.step.noun
         within = [self._place[user] for user in last.users if self._turn[user] is self._turn[last]]
         if not is_kept or last.name or last.printed or within:
             until = max(within, default=0) if is_kept else self._last_use(last)
-            if is_idle:  # R did use it, in code of its own, so no later result may replace it.
+            if (
+                is_idle and not is_kept and not last.is_global
+            ):  # R did use it, in code of its own, so no later result may replace it.
                 until = len(self._place)
             if draft.turns == 1 and len(within) > 1:  # An inner loop may read it in each turn.
                 until = max(until, max(within) + 1)
@@ -134,12 +132,14 @@ class Body:
         if is_kept:
             draft = draft.outer or draft
             until = max(draft.end + 1, *map(self._last_use, column))
+            if is_idle and not last.collection:
+                until = len(self._place)
             kept = names.claim(
                 last.collection or f"all_{wanted}", draft.start, until, not last.collection
             )
-            draft.lists.append(kept)
+            draft.openings.append(f"{kept} = []")
             draft.afterwards |= {line.step.id: f"{kept}[{k}]" for k, line in enumerate(column)}
-            self._lists[kept] = len(column)
+            self._turns.lists[kept] = len(column)
             yield from wrapped(f"{kept}.append({text})", indent)
 
     def _last_use(self, line: Line) -> int:
@@ -156,63 +156,16 @@ class Body:
     def _is_inline(self, column: Column) -> bool:
         """A nameless result that one later part of the same R line uses once."""
         line = column[-1]
-        if line.name or line.collection or line.printed or any(len(c.users) != 1 for c in column):
+        if line.name or line.collection or line.step.record.get("column"):
+            return False
+        if line.printed or line.step.draws or any(len(c.users) != 1 for c in column):
             return False
         user = line.users[0]
+        if user.step.code and user.step.code.main:  # That drawing is long enough as it is.
+            return False
         is_plain = len(self._loop[line].turns) == len(self._loop[user].turns) == 1
         same = all(user.step.record[key] == line.step.record[key] for key in ("line", "statement"))
         return same and (is_plain or self._turn[user] is self._turn[line])
-
-    def _text(self, slot: Slot, line: Line) -> str:
-        if isinstance(slot.value, Result):
-            return self._names.of(slot.value)
-        return self.store.text(slot, line.step.record["line"])
-
-    def _slot(self, slots: Sequence[Slot], line: Line, draft: _Draft) -> str:
-        """Its text is the same in every turn, or else it is a variable of a loop."""
-        slot, own = slots[-1], {other.step.id for other in self._turn[line]}
-        if len(slots) == 1 or (isinstance(slot.value, Result) and slot.value.step in own):
-            return self._text(slot, line)
-        # Drawing changes a stream, so no two turns share one.
-        draws, size = is_random([other.value for other in slots]), draft.turns
-        prints = [fingerprint(id(other) if draws else other.value) for other in slots]
-        if len(set(prints)) == 1:
-            return self._text(slot, line)
-        if draft.outer and all(
-            len(set(prints[k : k + size])) == 1 for k in range(0, len(slots), size)
-        ):
-            return self._slot(slots[::size], line, draft.outer)
-        is_plain = isinstance(slot.value, Result) and slot.name in _PLAIN
-        name = self._nouns[slot.value.step] if is_plain else slot.name
-        if (key := b"".join(prints)) not in draft.variables:
-            if prints == prints[:size] * (len(prints) // size) or draft.outer is None:
-                values = self._values([other.value for other in slots[:size]], slot, line)
-            else:
-                rows = [
-                    [other.value for other in slots[k : k + size]]
-                    for k in range(0, len(slots), size)
-                ]
-                values = self._variable(
-                    draft.outer, key, f"{name}_list", self._values(rows, slot, line)
-                )
-            self._variable(draft, key, name, values)
-        return draft.variables[key][0]
-
-    def _variable(self, draft: _Draft, key: bytes, name: str, values: str) -> str:
-        draft.variables[key] = self._names.claim(name, draft.start, draft.end + 1, True), values
-        return draft.variables[key][0]
-
-    def _values(self, values: list[Any], slot: Slot, line: Line) -> str:
-        """What a variable of a loop runs over."""
-        if not isinstance(slot.value, Result):
-            return self._text(Slot(values, f"{slot.name}_values", slot.origin), line)
-        texts = [
-            self._names.of(own) if isinstance(own, Result) else self._values(own, slot, line)
-            for own in values
-        ]
-        whole = texts[0].split("[")[0]
-        is_whole = texts == [f"{whole}[{k}]" for k in range(self._lists.get(whole, 0))]
-        return whole if is_whole else f"[{', '.join(texts)}]"
 
     def _headings(self, line: Line, indent: str) -> Iterator[str]:
         record = line.step.record

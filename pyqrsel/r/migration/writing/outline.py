@@ -2,14 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 from itertools import groupby
 
 from pyqrsel.r.migration.carry import Record
 from pyqrsel.r.migration.code import Code, Result
 from pyqrsel.r.migration.replay import Step
+from pyqrsel.r.migration.writing.folding import loops_of
+from pyqrsel.r.migration.writing.groups import label_groups
+from pyqrsel.r.migration.writing.lines import Line, Loop
 
-_LONGEST_BODY, _MOST_PRINTED = 60, 100
+_MOST_PRINTED = 100
 #: Our attribute for each name by which R's `$` finds a part of a result.
 _FIELDS = {
     **dict.fromkeys(("coef", "coeff", "coefficients"), "coefficients"),
@@ -20,32 +22,6 @@ _FIELDS = {
 }
 #: The id of a step, and nothing or one attribute of its result, such as ".rho".
 Part = tuple[str, str]
-
-
-@dataclass(eq=False)
-class Line:
-    """A step, or the printing of an earlier one. `name` is the variable that R keeps it in.
-
-    `collection` is the list in which R keeps it, if it does.
-    """
-
-    step: Step
-    printed: bool = False
-    is_showing: bool = False
-    stands_in: bool = False  # It is printed in place of what the script's own code made of it.
-    left_out: str = ""  # The plot or file that the script's own code made of results here.
-    name: str | None = None
-    collection: str | None = None
-    is_global: bool = False
-    users: list["Line"] = field(default_factory=list)
-
-
-@dataclass(eq=False)
-class Loop:
-    """A plain step is a loop of one turn. `inner` has each turn again, as loops of its own."""
-
-    turns: list[list[Line]]
-    inner: list[list["Loop"]] = field(default_factory=list)
 
 
 def outline(steps: Sequence[Step], asides: Sequence[Record]) -> list[Loop]:
@@ -59,26 +35,34 @@ def outline(steps: Sequence[Step], asides: Sequence[Record]) -> list[Loop]:
     by_statement = defaultdict(list)
     for line in lines.values():
         by_statement[line.step.record["statement"]].append(line)
-    for record in asides:
-        if record["name"] == "statement":
-            _name(record, lines)
+    statements = [record for record in asides if record["name"] == "statement"]
+    for record in statements:
+        _name(record, lines)
+    for line in lines.values():
+        for used in line.step.uses:
+            lines[used.step].users.append(line)
+    label_groups(lines, statements)
+    kept_pages = {page for record in statements for page in record["kept_pages"]}
     sources, shown, stood_in = _Sources(lines, by_statement), list[Line](), set[Part]()
     for record in asides:
         behind = sources.follow(record)
         shown += _showings(record, lines, by_statement, behind, stood_in)
-        shown += _left_out(record, by_statement.get(record["statement"], []), behind)
+        if record["name"] == "statement":
+            shown += _left_out(
+                record, bool(behind or by_statement.get(record["statement"])), kept_pages
+            )
     ordered = sorted([*lines.values(), *shown], key=lambda line: line.step.id)
-    for line in ordered:
+    for line in shown:
         for used in line.step.uses:
             lines[used.step].users.append(line)
-    for record in asides:
-        if record["name"] == "statement" and record["printed"]:
+    for record in statements:
+        if record["printed"]:
             # What nothing else uses was presumably printed, in some form of the script's own.
             for line in by_statement[record["statement"]]:
                 line.printed = not line.users and not line.step.draws and line.step.code is not None
                 line.stands_in = line.printed
-    statements = groupby(ordered, lambda line: line.step.record["statement"])
-    return [_nested(loop) for _, own in statements for loop in _folded(list(own))]
+    runs = groupby(ordered, lambda line: line.step.record["statement"])
+    return [loop for _, own in runs for loop in loops_of(list(own))]
 
 
 def _name(record: Record, lines: dict[str, Line]) -> None:
@@ -104,7 +88,9 @@ def _showings(
     def showing(result: Result, attribute: str = "", stands_in: bool = False) -> Iterator[Line]:
         if result.step in lines and lines[result.step].step.code is not None:
             step = Step(record).with_code(Code.of("{}" + attribute, result))
-            yield Line(step, printed=True, is_showing=True, stands_in=stands_in)
+            line = Line(step, printed=True, is_showing=True, stands_in=stands_in)
+            line.key, line.grouped = lines[result.step].key, lines[result.step].grouped
+            yield line
 
     if record["name"] == "print":
         by_statement[record["statement"]] += []
@@ -129,13 +115,20 @@ def _showings(
             yield from showing(Result(step), attribute, stands_in=True)
 
 
-def _left_out(record: Record, made: list[Line], sources: list[Part]) -> Iterator[Line]:
-    """A statement that has results at hand, and draws or saves by code that is not translated."""
-    if record["name"] != "statement" or not (made or sources):
-        return
-    if not any(line.step.draws for line in made) and record["drew"]:
-        yield Line(Step(record), is_showing=True, left_out="plot")
-    elif record["saves"]:
+def _left_out(record: Record, has_results: bool, kept_pages: set[int]) -> Iterator[Line]:
+    """What a statement draws or saves by code that is not translated.
+
+    It counts if the statement has results at hand, or if it draws on a plot that is carried over.
+    """
+    places = {
+        drawing["line"]: drawing["code"]
+        for drawing in record["drawings"] or ()
+        if (not drawing["is_page"] if drawing["page"] in kept_pages else has_results)
+    }
+    for number, code in places.items():
+        step = Step({**record, "line": number, "code": code})
+        yield Line(step, is_showing=True, left_out="drawing")
+    if has_results and record["saves"]:
         yield Line(Step(record), is_showing=True, left_out="file")
 
 
@@ -168,60 +161,3 @@ class _Sources:
         own = {(step, "") for step in ids}
         self._of |= {name: held.get(name, own or read) for name in record["flow"]["writes"]}
         return sorted(part for part in read if part[0] in self._lines)
-
-
-def _signature(line: Line, turn: Sequence[Line]) -> tuple[object, ...]:
-    """Equal for the lines that one line of a loop can stand for."""
-    step, places = line.step, {other.step.id: k for k, other in enumerate(turn)}
-    site = step.record["line"], step.record["code"], step.code and step.code.template
-    return (
-        *site,
-        line.printed,
-        [(places.get(used.step), used.step in places and used.item) for used in step.uses],
-    )
-
-
-def _folded(lines: list[Line]) -> Iterator[Loop]:
-    at = 0
-    while at < len(lines):
-        sizes = range(1, min(_LONGEST_BODY, (len(lines) - at) // 2) + 1)
-        found = (turns for size in sizes if len(turns := _repeats(lines, at, size)) > 1)
-        turns = max(found, key=lambda turns: len(turns) * len(turns[0]), default=[[lines[at]]])
-        yield Loop(turns)
-        at += len(turns) * len(turns[0])
-
-
-def _nested(loop: Loop) -> Loop:
-    """Inner loops must be alike in all turns, and the rest of a turn must not read from them."""
-    inner = [list(_folded(turn)) for turn in loop.turns]
-    shapes = {tuple((len(own.turns), len(own.turns[0])) for own in loops) for loops in inner}
-    is_open = any(
-        user in whole and user not in turn
-        for whole, loops in zip(loop.turns, inner, strict=True)
-        for own in loops
-        for turn in own.turns * (len(own.turns) > 1)
-        for line in turn
-        for user in line.users
-    )
-    if len(shapes) > 1 or is_open:
-        inner = [[Loop([[line]]) for line in turn] for turn in loop.turns]
-    return Loop(loop.turns, inner)
-
-
-def _repeats(lines: list[Line], at: int, size: int) -> list[list[Line]]:
-    turns = [first := lines[at : at + size]]
-    pattern, earlier = [_signature(line, first) for line in first], {line.step.id for line in first}
-    names = [{line.name} if line.is_global else set() for line in first]
-    while len(turn := lines[(start := at + len(turns) * size) : start + size]) == size:
-        if any(_signature(line, turn) != own for line, own in zip(turn, pattern, strict=True)):
-            break
-        for line, own in zip(turn, names, strict=True):
-            own |= {line.name} if line.is_global else set()
-        # A turn that needs an earlier one, or has variables of its own, is no plain repeat.
-        if max(map(len, names)) > 1 or any(
-            u.step in earlier for line in turn for u in line.step.uses
-        ):
-            break
-        turns.append(turn)
-        earlier |= {line.step.id for line in turn}
-    return turns

@@ -12,6 +12,7 @@ from pyqrsel.r.migration.notes import Caveat
 from pyqrsel.r.migration.replay import Step
 from pyqrsel.r.migration.verdicts import Verdict
 from pyqrsel.r.migration.writing.body import Body
+from pyqrsel.r.migration.writing.store import ByLabel
 from pyqrsel.r.migration.writing.text import Mark, Remarks, comment
 
 _IMPORTS = {
@@ -22,9 +23,9 @@ _IMPORTS = {
 _ABOUT_DATA = """\
 # The data are as R had them at each line; the R code that prepared them is not translated.
 # To use your own, replace a line below, as in: {} = qr.read_table("my_data.csv")
-# Give each factor the first level noted here. Subsets and plotted points are separate copies, so
-# replace those too.
-saved = qr.read_migrated(HERE / "data.json")"""
+# Give each factor the first level noted here. A subset is a separate copy, and so are plotted
+# points that are no column of a table, so replace those too."""
+_ABOUT_GROUPS = '# A dict by group can be made as in: dict(list(my_table.groupby("region")))'
 _SAVE_FIGURES = """\
 with PdfPages(HERE / "plots.pdf") as pages:
     for number in plt.get_fignums():
@@ -93,6 +94,9 @@ def _opening(body: Body, source: str, error: str | None) -> list[str]:
     parts += ['pd.set_option("display.max_columns", None, "display.width", 120)']
     parts += ['plt.rcParams["figure.max_open_warning"] = 0'] * (figures > 20)
     if values := body.store.values:
-        tables = (name for name, value in values.items() if isinstance(value, pd.DataFrame))
-        parts += ["", _ABOUT_DATA.format(next(tables, "table")), *body.store.lines()]
+        sizes = {name: len(own) for name, own in values.items() if isinstance(own, pd.DataFrame)}
+        largest = max(sizes, key=sizes.__getitem__, default="table")
+        has_groups = any(isinstance(value, ByLabel) for value in values.values())
+        parts += ["", _ABOUT_DATA.format(largest), *[_ABOUT_GROUPS] * has_groups]
+        parts += ['saved = qr.read_migrated(HERE / "data.json")', *body.store.lines()]
     return "\n".join(parts).split("\n")

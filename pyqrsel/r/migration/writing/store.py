@@ -1,8 +1,8 @@
 """The data of the script: each value once, under a name of its own."""
 
 import hashlib
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any
 
@@ -12,6 +12,10 @@ import pandas as pd
 from pyqrsel.files.migrated import RandomState
 from pyqrsel.r.migration.code import Slot
 from pyqrsel.r.migration.writing.text import comment, identifier, literal
+
+
+class ByLabel(dict[str | float, Any]):
+    """A value for each group."""
 
 
 def fingerprint(value: Any) -> bytes:
@@ -32,7 +36,32 @@ def fingerprint(value: Any) -> bytes:
 
 
 def is_random(value: object) -> bool:
+    if isinstance(value, ByLabel):
+        value = list(value.values())
     return any(map(is_random, value)) if isinstance(value, list) else isinstance(value, RandomState)
+
+
+def as_one_table(slots: Sequence[Slot]) -> Slot | None:
+    """A slot that serves for all of these, if they have columns of one table in R."""
+    first, table = slots[0], slots[0].value
+    if first.table is None or any(
+        (s.table, s.origin) != (first.table, first.origin) for s in slots
+    ):
+        return None
+    for slot in slots[1:]:
+        if (table := _side_by_side(table, slot.value)) is None:
+            return None
+    return replace(slots[-1], value=table)
+
+
+def _side_by_side(old: object, new: object) -> pd.DataFrame | None:
+    """None unless both are tables, and agree in the columns that they share."""
+    if not (isinstance(old, pd.DataFrame) and isinstance(new, pd.DataFrame)):
+        return None
+    shared, added = new.columns.intersection(old.columns), new.columns.difference(old.columns)
+    if len(old) != len(new) or fingerprint(old[shared]) != fingerprint(new[shared]):
+        return None
+    return pd.concat([old, new[added]], axis=1) if len(added) else old
 
 
 @dataclass
@@ -79,16 +108,10 @@ class Store:
 
     def _joined(self, slot: Slot, wanted: str) -> str | None:
         """Each fit brings only its own columns of a table. They are put together again."""
-        if slot.table is None or not isinstance(new := slot.value, pd.DataFrame):
-            return None
-        for name, entry in self._entries.items():
-            is_same_source = (entry.wanted, entry.origin) == (wanted, slot.origin)
-            old = entry.value
-            if not (is_same_source and entry.table == slot.table and isinstance(old, pd.DataFrame)):
-                continue
-            shared = new.columns.intersection(old.columns)
-            if len(old) == len(new) and fingerprint(old[shared]) == fingerprint(new[shared]):
-                entry.value = pd.concat([old, new[new.columns.difference(old.columns)]], axis=1)
+        for name, entry in self._entries.items() if slot.table is not None else ():
+            is_same = (entry.wanted, entry.origin, entry.table) == (wanted, slot.origin, slot.table)
+            if is_same and (joined := _side_by_side(entry.value, slot.value)) is not None:
+                entry.value = joined
                 return name
         return None
 
@@ -113,6 +136,14 @@ def _detail(column: Any) -> str:
 
 
 def describe(value: Any, most: int = 8) -> str:
+    if isinstance(value, ByLabel):
+        labels, first = (
+            ", ".join(map(str, list(value)[:3])) + ", ..." * (len(value) > 3),
+            next(iter(value)),
+        )
+        return f"a dict by group ({labels}), such as {describe(value[first])}"
+    if isinstance(value, RandomState):
+        return "R's random state"
     if isinstance(value, list):
         first = f", such as {describe(value[0])}" if isinstance(value[0], pd.DataFrame) else ""
         return f"{len(value)} items, one for each turn of the loop{first}"

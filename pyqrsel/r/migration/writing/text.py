@@ -15,7 +15,8 @@ import numpy as np
 WIDTH = 100
 #: What the script itself defines or calls.
 RESERVED = frozenset(
-    {"qr", "np", "pd", "plt", "Path", "PdfPages", "HERE", "saved", "print", "zip", "range"}
+    {"qr", "np", "pd", "plt", "Path", "PdfPages", "HERE", "saved", "x_grid"}
+    | {"print", "zip", "range"}
 )
 _LONGEST = 20
 
