@@ -118,7 +118,7 @@ def _decoded(value: Any) -> Any:
         return value
     if value["type"] == "dict":
         items = value["items"]
-        return dict(zip(value.get("keys", items), map(_decoded, items.values()), strict=True))
+        return dict(zip(value.get("keys") or items, map(_decoded, items.values()), strict=True))
     if value["type"] == "table":
         table = pd.DataFrame(
             {k: _decoded(column) for k, (_, column) in enumerate(value["columns"])}

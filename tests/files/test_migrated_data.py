@@ -42,6 +42,11 @@ def test_version_1_and_the_way_back(tmp_path):
         assert found["more"]["list"] == [1, "a"]
 
 
+def test_the_keys_of_a_dict_keep_their_types(tmp_path):
+    by_group = {2001: {"4": 1, "b": 2}, 0.25: {"a": 3}}
+    assert read(tmp_path, as_json({"d": by_group}))["d"] == by_group
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
