@@ -37,8 +37,11 @@ def _folded(lines: list[Line]) -> Iterator[Loop]:
 
 def _merit(turns: list[list[Line]]) -> tuple[int, int]:
     """A loop should take in as many lines as it can, and then run over a single label."""
-    parts = zip(*(turn[-1].key for turn in turns), strict=True)
-    return len(turns) * len(turns[0]), -sum(len(set(labels)) > 1 for labels in parts)
+    changing = (
+        sum(len(set(labels)) > 1 for labels in zip(*(line.key for line in column), strict=True))
+        for column in zip(*turns, strict=True)
+    )
+    return len(turns) * len(turns[0]), -max(changing)
 
 
 def _nested(loop: Loop) -> Loop:
