@@ -18,16 +18,21 @@ _CORRELATION = 0.3
 _NUMBERS_AT_ONCE = 2**22
 
 
-def effective_counts(x: Floats, weights: Floats, codes: Ints | None, wanted: Ints) -> Floats:
-    """For the columns `wanted` of a dense or CSR x. Without `codes` each row is a cluster."""
+def effective_counts(
+    x: Floats, weights: Floats, codes: Ints | None, wanted: Ints, copies: Floats | float = 1.0
+) -> Floats:
+    """For the columns `wanted` of a dense or CSR x.
+
+    Without `codes` each row is a cluster, or stands for a number of them, its `copies`.
+    """
     counts = []
-    for a in _coefficient_weights(x, np.sqrt(weights / weights.max()), wanted):
+    for a in _coefficient_weights(x, np.sqrt(copies * weights / weights.max()), wanted):
         a = a / np.abs(a).max()
-        variances = a * a
+        variances = a * a / copies
         if codes is not None:
             together, apart = np.bincount(codes, a) ** 2, np.bincount(codes, variances)
             variances = _CORRELATION * together + (1.0 - _CORRELATION) * apart
-        counts.append(variances.sum() ** 2 / (variances @ variances))
+        counts.append(variances.sum() ** 2 / (variances @ (variances / copies)))
     return np.array(counts)
 
 

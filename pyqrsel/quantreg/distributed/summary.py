@@ -8,17 +8,19 @@ import numpy as np
 import pandas as pd
 
 from pyqrsel.core.checks import as_flag, one_of
-from pyqrsel.core.errors import InputError, RDifferenceWarning, warn
+from pyqrsel.core.errors import InputError, warn
 from pyqrsel.design import Design
 from pyqrsel.inference.covariances import Covariance
 from pyqrsel.inference.density import DensityError
 from pyqrsel.quantreg.common.array_fit import ArrayFit
 from pyqrsel.quantreg.common.options import Se
+from pyqrsel.quantreg.common.problem import LinearProblem
 from pyqrsel.quantreg.distributed.model import Model, refusal
 from pyqrsel.quantreg.distributed.sandwiches import covariances
 from pyqrsel.quantreg.distributed.solve import Optimum
 from pyqrsel.quantreg.reporting.summary_result import RqSummary, wald_table
 from pyqrsel.quantreg.uncertainty.cautions import are_many_ties
+from pyqrsel.quantreg.uncertainty.uneven_weights import TRIM, warn_of_weights, warn_of_zero_weights
 
 
 class RowlessFit(ArrayFit):
@@ -60,7 +62,7 @@ class DaskSummarizer:
             name = next(iter(options))
             raise InputError(f"unknown argument {name!r}: se={se!r} takes none of its own")
         if self.model.survey.used < self.model.survey.count:
-            warn("rows of weight zero are left out here, while R counts them", RDifferenceWarning)
+            warn_of_zero_weights()
         try:
             found = covariances(self.model, se, hs)
         except DensityError as error:
@@ -77,6 +79,10 @@ class DaskSummarizer:
                 "small or too large",
                 RuntimeWarning,
             )
+        rows, copies = self.model.survey.sample, 1.0 / self.model.survey.chances
+        sample = LinearProblem(rows.x, rows.y, rows.weights, names=tuple(names))
+        advice = f"{TRIM}, or use se='nid'" if se == "ker" else TRIM
+        warn_of_weights(sample, optimum.coefficients, optimum.tau, se, advice, copies)
         errors, rdf = np.sqrt(found.cov.diagonal()), n - len(names)
         fields: dict[str, Any] = {
             name: pd.DataFrame(getattr(found, name), names, names, copy=True)

@@ -99,9 +99,10 @@ class DaskFrameFit(RqFit):
     def _nobs(self) -> int:
         return self._model.survey.used
 
-    @property
-    def _count(self) -> int:
-        return self._model.survey.count
+    def _loss_without_zero_weights(self) -> Floats | None:
+        if (model := self._model).survey.used == model.survey.count:
+            return None
+        return np.asarray(model.by_level([one.tally.used_loss(one.tau) for one in model.optima]))
 
     def _make_predictor(self) -> Predictor:
         return self._predictor_on(self._frame.design)

@@ -30,6 +30,8 @@ from pyqrsel.quantreg.reporting.likelihood import (
 from pyqrsel.quantreg.results.bootstrap import BootstrapOptions
 from pyqrsel.quantreg.results.result import Bands
 from pyqrsel.quantreg.results.specification import Specification
+from pyqrsel.quantreg.uncertainty.uneven_weights import warn_of_zero_weights
+from pyqrsel.solvers.loss import check_loss
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -74,19 +76,17 @@ class Estimates(LinearResult[Values], Generic[Values, Statistic, Tau]):
         return self._by_row(self._fit.dual)
 
     def logLik(self) -> Statistic:
-        """The asymmetric Laplace log-likelihood. Like `rho`, and as in R, it leaves out weights."""
-        return self._by_level(log_likelihood(self.tau, self.rho, self._count))
+        """The asymmetric Laplace log-likelihood. As in R, positive weights all count as 1."""
+        return self._by_level(self._likelihood())
 
     def AIC(self, k: float = 2, edfThresh: float = 1e-4) -> Statistic:
         """−2·logLik + k·df; k ≤ 0 stands for log n, which gives the BIC.
 
         For a penalized fit, df counts the coefficients larger than `edfThresh`.
         """
-        beta, least, n = self._fit.coefficients, finite(edfThresh, "edfThresh"), self._count
+        beta, least, n = self._fit.coefficients, finite(edfThresh, "edfThresh"), self._nobs
         df = len(beta) if self.lambda_ is None else (np.abs(beta) > least).sum(axis=0)
-        return self._by_level(
-            information_criterion(log_likelihood(self.tau, self.rho, n), df, k, n)
-        )
+        return self._by_level(information_criterion(self._likelihood(), df, k, n))
 
     def plot(
         self,
@@ -142,10 +142,16 @@ class Estimates(LinearResult[Values], Generic[Values, Statistic, Tau]):
         found = [pseudo_r2(self._problem, beta, tau) for beta, tau in levels]
         return self._by_level(np.reshape(found, np.shape(self.tau)))
 
-    @property
-    def _count(self) -> int:
-        """As in R, rows of weight zero count in the likelihood."""
-        return len(self._design.y)
+    def _likelihood(self) -> Floats:
+        if (loss := self._loss_without_zero_weights()) is not None:
+            warn_of_zero_weights()
+        return log_likelihood(self.tau, self.rho if loss is None else loss, self._nobs)
+
+    def _loss_without_zero_weights(self) -> Floats | None:
+        """None if no weight is zero."""
+        if len(used := self._design.used_rows) == len(self._design.y):
+            return None
+        return np.asarray(check_loss(self._fit.residuals[used], self.tau).sum(axis=0))
 
     def _make_predictor(self) -> Predictor:
         return self._predictor_on(self._design)

@@ -24,7 +24,8 @@ def fit_lasso(
     problem: LinearProblem, taus: Sequence[float], lambda_: Any = None, seed: Any = None
 ) -> list[ArrayFit[float]]:
     if lambda_ is None:
-        x = problem.x if problem.weights is None else problem.x * problem.weights[:, None]
+        used = problem.used()
+        x = used.x if used.weights is None else used.x * used.weights[:, None]
         stream = as_stream(seed)
         penalties = [simulated_lambda(x, tau, stream) / 2 for tau in taus]
     else:

@@ -13,7 +13,7 @@ from pyqrsel.quantreg.nonlinear.fitting import LevelFit
 from pyqrsel.quantreg.nonlinear.problem import Problem
 from pyqrsel.quantreg.reporting.summary_result import RqSummary, wald_table
 from pyqrsel.quantreg.uncertainty.cautions import are_many_ties, warn_of_clusters
-from pyqrsel.quantreg.uncertainty.clusters import cluster_codes
+from pyqrsel.quantreg.uncertainty.clusters import cluster_codes, used_codes
 from pyqrsel.quantreg.uncertainty.resampled import resample
 from pyqrsel.quantreg.uncertainty.uneven_weights import method_name, warn_of_weights
 from pyqrsel.r_random.stream import RRandom
@@ -47,7 +47,7 @@ def summarize(
     residuals, labels = linear.y, linear.columns
     options, clusters = dict(options), None
     if options.get("cluster") is not None:
-        codes = cluster_codes(cluster_codes(options["cluster"], len(sample.y))[rows], len(rows))
+        codes = used_codes(cluster_codes(options["cluster"], len(sample.y)), sample.weights)
         options["cluster"], clusters = codes, int(codes.max()) + 1
         warn_of_clusters(linear, codes, sandwich=False)
     found = resample("boot", linear, fit.theta, fit.tau, stream, **options)

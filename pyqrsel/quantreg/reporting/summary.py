@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pyqrsel.core.checks import as_flag, as_fraction, listing
-from pyqrsel.core.errors import InputError, RDifferenceWarning, unheard, warn
+from pyqrsel.core.errors import InputError, unheard
 from pyqrsel.core.types import Floats, Ints
 from pyqrsel.design import Design
 from pyqrsel.design.arrays import is_sparse
@@ -20,7 +20,7 @@ from pyqrsel.quantreg.reporting.options import SummaryOptions
 from pyqrsel.quantreg.reporting.summary_result import RqSummary, wald_table
 from pyqrsel.quantreg.uncertainty import cautions
 from pyqrsel.quantreg.uncertainty.cluster_errors import clustered
-from pyqrsel.quantreg.uncertainty.clusters import cluster_ways, one_way
+from pyqrsel.quantreg.uncertainty.clusters import cluster_ways, one_way, used_codes
 from pyqrsel.quantreg.uncertainty.method_bootstraps import lasso_bootstrap, smoothed_bootstrap
 from pyqrsel.quantreg.uncertainty.resampled import resample
 from pyqrsel.quantreg.uncertainty.small_groups import warn_of_small_groups
@@ -31,7 +31,11 @@ from pyqrsel.quantreg.uncertainty.standard_errors import (
     refit,
     unweighted,
 )
-from pyqrsel.quantreg.uncertainty.uneven_weights import method_name, warn_of_weights
+from pyqrsel.quantreg.uncertainty.uneven_weights import (
+    method_name,
+    warn_of_weights,
+    warn_of_zero_weights,
+)
 from pyqrsel.r_random.stream import RRandom
 
 _ASYMPTOTIC = ("iid", "nid", "ker", "cluster")
@@ -69,8 +73,9 @@ class Summarizer:
         se = _choose(fit, "cluster" if se is None and ways else se, covariance)
         if fit.method != "lasso":
             check_rows(problem.rows, problem.x.shape[1])
-        if problem.rows < len(problem.y) and se in ("rank", "iid", "nid", "ker"):
-            warn("rows of weight zero are left out here, while R counts them", RDifferenceWarning)
+        in_r = se not in ("cluster", "conquer") and fit.method != "lasso"
+        if problem.rows < len(problem.y) and in_r:
+            warn_of_zero_weights()
         given = cast(SummaryOptions, options | ({"cluster": cluster} if ways else {}))
         jobs = [_Job(self, k, se, covariance, hs, ways, given) for k in range(np.size(fit.tau))]
         try:
@@ -163,7 +168,7 @@ class _Job:
         if se in _ASYMPTOTIC:
             summary = self._clustered() if se == "cluster" else self._asymptotic()
         else:
-            problem = problem.dense(f"se={se!r}, unlike 'nid', 'ker', 'iid' and 'cluster',")
+            problem = problem.used().dense(f"se={se!r}, unlike 'nid', 'ker', 'iid' and 'cluster',")
             draw = self._percentiles if self.method in ("lasso", "conquer") else self._resampled
             summary = self._rank(problem) if se == "rank" else draw(problem, next(streams))
         if se != "rank":
@@ -225,7 +230,7 @@ class _Job:
         )
 
     def _resampled(self, problem: LinearProblem, stream: RRandom) -> RqSummary:
-        codes = one_way(self.ways) if self.ways else None
+        codes = used_codes(one_way(self.ways), self.problem.weights) if self.ways else None
         options = {**self.options, "cluster": codes}
         found = resample(self.se, problem, self.beta, self.tau, stream, **options)
         if found.interval is not None:

@@ -10,7 +10,7 @@ from pyqrsel.core.types import Floats, Ints
 from pyqrsel.inference.clustered import cluster_covariance
 from pyqrsel.quantreg.common.problem import LinearProblem
 from pyqrsel.quantreg.uncertainty.cautions import fixed_effects
-from pyqrsel.quantreg.uncertainty.clusters import cluster_codes
+from pyqrsel.quantreg.uncertainty.clusters import cluster_codes, used_codes
 from pyqrsel.quantreg.uncertainty.standard_errors import Level
 
 
@@ -28,8 +28,7 @@ class Clustered:
 
 def clustered(level: Level, problem: LinearProblem, ways: list[Ints], hs: bool) -> Clustered:
     """`level` has the rows of `problem` times their weights, without those of weight zero."""
-    kept = slice(None) if problem.weights is None else problem.weights > 0.0
-    ways = [cluster_codes(codes[kept], problem.rows) for codes in ways]
+    ways = [used_codes(codes, problem.weights) for codes in ways]
     counts, notes = [int(codes.max()) + 1 for codes in ways], []
     fixed = np.concatenate([fixed_effects(problem.used().x, codes) for codes in ways])
     if len(fixed):

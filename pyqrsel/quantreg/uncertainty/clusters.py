@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pyqrsel.core.errors import InputError
-from pyqrsel.core.types import Ints
+from pyqrsel.core.types import Floats, Ints
 
 if TYPE_CHECKING:
     from pyqrsel.design import Design
@@ -31,6 +31,12 @@ def one_way(ways: list[Ints]) -> Ints:
     if len(ways) > 1:
         raise InputError(_ONE_WAY_ONLY)
     return ways[0]
+
+
+def used_codes(codes: Ints, weights: Floats | None) -> Ints:
+    """For the rows of positive weight, without a gap for the clusters that have none."""
+    kept = codes if weights is None else codes[weights > 0.0]
+    return cluster_codes(kept, len(kept))
 
 
 def _split(cluster: Any, n: int) -> list[Any]:

@@ -1,4 +1,7 @@
-"""Bootstrap intervals for the fits that need their own: the lasso's, and the smoothed one."""
+"""Bootstrap intervals for the fits that need their own: the lasso's, and the smoothed one.
+
+No row has the weight zero.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -33,26 +36,25 @@ def lasso_bootstrap(
     """
     assert problem.l1 is not None
     x, y, l1 = problem.x, problem.y, problem.l1
-    rows = np.ones(len(y), np.bool_) if problem.weights is None else problem.weights > 0.0
-    n = np.count_nonzero(rows)
+    n = len(y)
     if threshold is None:
         threshold = n ** (-1 / 3)
     elif not (isinstance(threshold, Real) and 0.0 <= float(threshold) < np.inf):
         raise InputError(f"threshold must be a finite number, 0 or more, not {threshold!r}")
     multipliers = wild.multipliers(
-        "two_point", tau, (whole_number(R, "R", 2), len(y)), _generator(stream)
+        "two_point", tau, (whole_number(R, "R", 2), n), _generator(stream)
     )
 
     simplex, usable = problem.simplex(), np.isfinite(l1)
     wide = usable.sum() >= n
     plain = estimate if wide else simplex.solve(tau, np.where(usable, 0.0, np.inf)).coefficients
     pilot = simplex.solve(0.5, np.where((estimate != 0.0) | (l1 == 0.0), 0.0, np.inf)).coefficients
-    unit, constant = _noise(x[rows], y[rows], pilot), np.ptp(x[rows], axis=0) == 0.0
-    large = np.abs(plain) * x[rows].std(axis=0, ddof=1) > threshold * unit
+    unit, constant = _noise(x, y, pilot), np.ptp(x, axis=0) == 0.0
+    large = np.abs(plain) * x.std(axis=0, ddof=1) > threshold * unit
     centre = np.where(large | constant | (l1 == 0.0), plain, 0.0)
     if len(intercept := np.flatnonzero(constant & (l1 == 0.0))):
         # Dropping a column that is not centred must not move the fit as a whole.
-        centre[intercept[0]] += x[rows].mean(axis=0) @ (plain - centre) / x[rows][0, intercept[0]]
+        centre[intercept[0]] += x.mean(axis=0) @ (plain - centre) / x[0, intercept[0]]
     draws = wild.draws(partial(_lasso, problem, tau), x @ centre, y, multipliers, n_jobs, False)
     return wild.basic_interval(estimate, centre, draws, 1.0 - alpha), draws
 

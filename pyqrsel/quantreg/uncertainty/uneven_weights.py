@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from pyqrsel.core.checks import listing
-from pyqrsel.core.errors import warn
+from pyqrsel.core.errors import RDifferenceWarning, warn
 from pyqrsel.core.types import Floats, Ints
 from pyqrsel.design.language.limits import MANY_COLUMNS
 from pyqrsel.inference.effective import effective_counts, iid_shortfalls
@@ -35,9 +35,19 @@ def method_name(se: str, options: Mapping[str, object]) -> str:
     return str(options.get("bsmethod") or "xy") if options.get("cluster") is None else "cluster"
 
 
+def warn_of_zero_weights() -> None:
+    warn("rows of weight zero are left out here, while R counts them", RDifferenceWarning)
+
+
 def warn_of_weights(
-    problem: LinearProblem, beta: Floats, tau: float, method: str, advice: str = _PIVOTAL
+    problem: LinearProblem,
+    beta: Floats,
+    tau: float,
+    method: str,
+    advice: str = _PIVOTAL,
+    copies: Floats | float = 1.0,
 ) -> None:
+    """If the problem is a sample, `copies` has the number of rows for which each one stands."""
     if problem.weights is None or np.ptp(problem.positive_weights) == 0.0:
         return
     x, y, weights = (used := problem.used()).x, used.y, used.positive_weights
@@ -53,10 +63,11 @@ def warn_of_weights(
         advice = TRIM
     if not len(wanted := _without_many_dummies(x)):
         return
-    rows = effective_counts(x, weights, None, wanted)
-    few = rows < _needed(method, tau, len(y))
+    n = round(np.mean(copies) * len(y))
+    rows = effective_counts(x, weights, None, wanted, copies)
+    few = rows < _needed(method, tau, n)
     if few.any():
-        few &= rows < _SHARE * effective_counts(x, np.ones(len(y)), None, wanted)
+        few &= rows < _SHARE * effective_counts(x, np.ones(len(y)), None, wanted, copies)
     if method in _WIDTH_OF:
         widths = iid_shortfalls(x, weights, power, wanted)[method != "iid"]
         if (short := widths < _WIDTH_OF[method]).any():
@@ -72,7 +83,7 @@ def warn_of_weights(
         thin = list(names[wanted[few]])
         warn(
             f"under these weights {listing(thin)} rest{'s' * (len(thin) == 1)} "
-            f"on as few as {rows[few].min():.0f} effective rows of {len(y):,}. At tau = {tau:g} "
+            f"on as few as {rows[few].min():.0f} effective rows of {n:,}. At tau = {tau:g} "
             f"intervals then cover too seldom, and tests reject too often. {advice}",
             RuntimeWarning,
         )

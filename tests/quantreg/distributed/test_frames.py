@@ -106,9 +106,16 @@ def test_rows_of_weight_zero_are_treated_as_in_memory():
     )
     for se in ("nid", "ker"):
         assert_same(ours.tidy(se=se), without.tidy(se=se))
-    assert_same(ours.glance(), theirs.glance())
+    assert_same(ours.glance(), without.glance())
     assert_same(ours.residuals.compute(), theirs.residuals)
     assert repr(ours) == repr(theirs)
+
+
+def test_errors_that_rest_on_a_few_heavy_rows_warn_as_in_memory():
+    data = DATA.assign(w=np.where(DATA.index % 1000 == 0, 300.0, 1.0))
+    for table in (data, dd.from_pandas(data, 4)):
+        with pytest.warns(RuntimeWarning, match=r"under these weights .* as few as \d effective"):
+            qr.rq("y ~ x", 0.3, table, weights="w").summary("ker")
 
 
 def test_parquet_files_with_their_own_categories_and_no_rows(tmp_path, passes):

@@ -28,6 +28,13 @@ def test_the_count_for_a_difference_of_two_means(treated, form):
     assert found == pytest.approx([others, expected])
 
 
+def test_a_row_that_stands_for_several_counts_as_its_copies():
+    rng, wanted = np.random.default_rng(1), np.arange(3)
+    x, weights, copies = rng.normal(size=(50, 3)), rng.lognormal(size=50), rng.integers(1, 9, 50)
+    expected = effective_counts(x.repeat(copies, axis=0), weights.repeat(copies), None, wanted)
+    assert effective_counts(x, weights, None, wanted, 1.0 * copies) == pytest.approx(expected)
+
+
 @pytest.mark.parametrize("options", [{}, {"se": "boot", "R": 5, "seed": 1}])
 def test_one_treated_cluster_warns_for_that_coefficient_alone(options):
     with pytest.warns(RuntimeWarning, match="clusters: 't' rests on as few as 1.1 of the 40"):
