@@ -13,8 +13,8 @@ from pyqrsel.core.errors import InputError, unheard
 from pyqrsel.core.types import Floats, Ints
 from pyqrsel.design import from_formula
 from pyqrsel.r.migration.code import our_names
+from pyqrsel.r.migration.literals import literal
 from pyqrsel.r.migration.notes import Caveat
-from pyqrsel.r.migration.writing.text import literal
 
 Record = Mapping[str, Any]
 

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
+from pyqrsel.r.migration.literals import literal
 from pyqrsel.r.migration.writing.lines import Grouped, Line, Loop
 from pyqrsel.r.migration.writing.names import Names
-from pyqrsel.r.migration.writing.text import Mark, Piece, Remarks, comment, literal, wrapped
+from pyqrsel.r.migration.writing.text import Mark, Piece, Remarks, comment, wrapped
 from pyqrsel.r.migration.writing.turns import Column, Draft, Turns
 
 _STANDS_IN = "The R code around the results is not translated: what it computed is yours to add."

@@ -11,7 +11,8 @@ import pandas as pd
 
 from pyqrsel.files.migrated import RandomState
 from pyqrsel.r.migration.code import Slot
-from pyqrsel.r.migration.writing.text import comment, identifier, literal
+from pyqrsel.r.migration.literals import literal
+from pyqrsel.r.migration.writing.text import comment, identifier
 
 
 class ByLabel(dict[str | float, Any]):

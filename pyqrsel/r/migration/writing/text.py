@@ -1,8 +1,7 @@
-"""Safe Python text: names, literals, comments, and long lines."""
+"""Safe Python text: names, comments, and long lines."""
 
 import builtins
 import io
-import json
 import keyword
 import re
 import textwrap
@@ -10,15 +9,12 @@ import tokenize
 import unicodedata
 from dataclasses import dataclass
 
-import numpy as np
-
 WIDTH = 100
 #: What the script itself defines or calls.
 RESERVED = frozenset(
     {"qr", "np", "pd", "plt", "Path", "PdfPages", "HERE", "saved", "x_grid"}
     | {"print", "zip", "range"}
 )
-_LONGEST = 20
 
 
 @dataclass(frozen=True)
@@ -52,32 +48,6 @@ def identifier(name: str) -> str:
         or (plain[0] == "_" and hasattr(builtins, plain))
     )
     return f"{plain}_" if is_taken else plain
-
-
-def literal(value: object) -> str | None:
-    """Python code for a short value."""
-    if value is None or isinstance(value, bool):
-        return repr(value)
-    if isinstance(value, str):
-        is_plain = value.isprintable() and '"' not in value
-        return json.dumps(value, ensure_ascii=False) if is_plain else repr(str(value))
-    if isinstance(value, dict):
-        if any(np.ndim(item) and np.size(item) > 9 for item in value.values()):
-            return None
-        items = [(literal(key), literal(item)) for key, item in value.items()]
-        if any(item is None for _, item in items):
-            return None
-        return "{" + ", ".join(f"{key}: {item}" for key, item in items) + "}"
-    if isinstance(value, np.ndarray | np.generic):
-        return (
-            literal(value.tolist())
-            if value.size <= _LONGEST and value.dtype.kind in "biufOU"
-            else None
-        )
-    if isinstance(value, list | tuple) and len(value) <= _LONGEST:
-        parts = [literal(item) for item in value]
-        return None if None in parts else f"[{', '.join(map(str, parts))}]"
-    return repr(value) if isinstance(value, int | float) and np.isfinite(value) else None
 
 
 def comment(text: str, indent: str = "", most: int = 4) -> list[str]:

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pyqrsel.r.migration.code import Result, Slot
+from pyqrsel.r.migration.literals import literal
 from pyqrsel.r.migration.writing.lines import Label, Line
 from pyqrsel.r.migration.writing.names import Names
 from pyqrsel.r.migration.writing.store import ByLabel, as_one_table, fingerprint, is_random
-from pyqrsel.r.migration.writing.text import Piece, literal, wrapped
+from pyqrsel.r.migration.writing.text import Piece, wrapped
 
 #: The lines that one line of a loop stands for, a turn after another.
 Column = Sequence[Line]
