@@ -1,6 +1,7 @@
 """`read_table` beside `pandas.read_csv`, which is told the separator, encoding and row names."""
 
 import csv
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,7 +15,7 @@ from benchmarks.contenders import in_python
 from benchmarks.report import Row, times
 from pyqrsel import r
 
-_TARGET = 3
+_TARGET = 2
 
 
 def _flights(n: int) -> pd.DataFrame:
@@ -56,15 +57,27 @@ def _race(work: str, text: str, encoding: str = "utf-8", **settings: Any) -> Row
     return Row(work, read, target, ratio <= _TARGET, peer, f"{times(ratio)} as long", "", wrong)
 
 
-def tall_files(session: r.Session, scale: float) -> Iterator[Row]:
-    table = _flights(n := max(round(337_000 * scale), 1000))
-    yield _race(f"`read_table`, {n:,} × 19 CSV", _saved(table))
+def tall_texts(n: int) -> Iterator[tuple[str, str, str, dict[str, Any]]]:
+    """What each file is, its text and encoding, and what pandas is told."""
+    table = _flights(n)
+    yield f"`read_table`, {n:,} × 19 CSV", _saved(table), "utf-8", {}
     quoted = _saved(table, index=True, quoting=csv.QUOTE_NONNUMERIC).replace('"NA"', "NA")
-    yield _race("The same with R's quotes and row names", quoted, index_col=0)
+    yield "The same with R's quotes and row names", quoted, "utf-8", {"index_col": 0}
     german = _saved(table.replace({"origin": {"O0X": "Köln"}}), sep=";", lineterminator="\r\n")
-    yield _race("The same with semicolons, CRLF and cp1252", german, "cp1252", sep=";")
-    floats = np.random.default_rng(2).normal(size=(n, 5))
-    yield _race(f"`read_table`, {n:,} × 5 floats of 17 digits", _matrix(floats))
+    yield "The same with semicolons, CRLF and cp1252", german, "cp1252", {"sep": ";"}
+    yield "Its four columns of text", _saved(table.iloc[:, 14:18]), "utf-8", {}
+    floats = _matrix(np.random.default_rng(2).normal(size=(n, 5)))
+    yield f"`read_table`, {n:,} × 5 floats of 17 digits", floats, "utf-8", {}
+    commas = floats.replace(",", ";").replace(".", ",")
+    yield "The same with decimal commas", commas, "utf-8", {"sep": ";", "decimal": ","}
+    gaps = "Plant data\n\n" + re.sub(r"-2\.\d+(e-\d+)?", "n.a.", floats)
+    told = {"skiprows": 2, "na_values": ["n.a."]}
+    yield "The same with a title and `n.a.`", gaps, "utf-8", told
+
+
+def tall_files(session: r.Session, scale: float) -> Iterator[Row]:
+    for work, text, encoding, settings in tall_texts(max(round(337_000 * scale), 1000)):
+        yield _race(work, text, encoding, **settings)
 
 
 def wide_files(session: r.Session, scale: float) -> Iterator[Row]:

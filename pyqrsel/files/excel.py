@@ -15,9 +15,8 @@ from pyqrsel.files.isolation import read_isolated
 from pyqrsel.files.limit import Limit, Tally
 from pyqrsel.files.options import Options, require
 from pyqrsel.files.text.columns import to_frame
-from pyqrsel.files.text.layout import arrange
+from pyqrsel.files.text.layout import Coded, Row, arrange
 from pyqrsel.files.text.numerals import Cell, is_number
-from pyqrsel.files.text.rows import Row
 from pyqrsel.files.typed import choose, parsing
 
 _KIND, _OLD_KIND = "an xlsx workbook", "an xls workbook"
@@ -92,9 +91,9 @@ def _table(rows: list[Row], options: Options) -> pd.DataFrame:
     padded = [Row(row.number, [*row.cells, *[""] * (width - len(row.cells))]) for row in rows]
     grid = arrange(padded, "row", options)
     with parsing("a workbook"):
-        for name, cells in grid.columns.items():
-            if _Seconds in map(type, cells):
-                grid.columns[name] = list(map(_past_midnight, cells))
+        for name, column in grid.columns.items():
+            if _Seconds in map(type, column.cells):
+                grid.columns[name] = Coded(list(map(_past_midnight, column.cells)), column.codes)
     return to_frame(grid, options)
 
 

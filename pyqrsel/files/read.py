@@ -17,7 +17,7 @@ from pyqrsel.files.options import Options, separator, spellings
 from pyqrsel.files.r_format.table import read_r_data
 from pyqrsel.files.spss_sas import read_por, read_sas, read_sav, read_xpt
 from pyqrsel.files.stata import read_stata
-from pyqrsel.files.text.decoding import is_binary
+from pyqrsel.files.text.decoding import NotTextError
 from pyqrsel.files.text.delimited import read_delimited
 from pyqrsel.files.typed import read_parquet
 
@@ -147,10 +147,13 @@ def _read(content: bytes, suffix: str, options: Options, was_packed: bool) -> pd
     for mark, kind in _UNSUPPORTED:
         if re.match(mark, content):
             raise InputError(f"the file is {kind}; save the table as CSV or xlsx")
-    if suffix in _SUFFIXES and options.encoding is None and is_binary(content):
-        return _SUFFIXES[suffix](content, options)
     if was_packed:  # Short lines and cells take far more room in memory than in the file.
         lines = max(content.count(b"\n"), content.count(b"\r"))
         cells = max(map(content.count, (b",", b";", b"\t", b"|", b" ")))
         options.limit.check(_LINE_BYTES * lines + _CELL_BYTES * cells)
-    return read_delimited(content, options)
+    try:
+        return read_delimited(content, options)
+    except NotTextError:
+        if suffix not in _SUFFIXES:
+            raise
+    return _SUFFIXES[suffix](content, options)

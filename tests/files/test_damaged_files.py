@@ -60,7 +60,6 @@ def test_an_encoding_that_is_none(tmp_path, encoding):
         read_table(tmp_path / "data", encoding=encoding)
 
 
-def test_a_cell_too_long_to_be_data(tmp_path):
+def test_a_very_long_cell_is_read_whole(tmp_path):
     (tmp_path / "data").write_text(f"y,s\n1,a\n2,{'a' * 200_000}\n")
-    with pytest.raises(InputError, match="line 3 has a cell of more than 131072 characters"):
-        read_table(tmp_path / "data")
+    assert read_table(tmp_path / "data")["s"].tolist() == ["a", "a" * 200_000]

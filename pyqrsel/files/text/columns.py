@@ -2,8 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -14,10 +15,8 @@ from pyqrsel.core.errors import InputError, warn
 from pyqrsel.files.dates import is_date, parse_dates
 from pyqrsel.files.options import Options
 from pyqrsel.files.text import missing
-from pyqrsel.files.text.cells import Cells
-from pyqrsel.files.text.layout import Grid, label
+from pyqrsel.files.text.layout import COUNT, Coded, Grid, Numbers, label
 from pyqrsel.files.text.numerals import Cell, Numerals, decimal_mark, is_number, parse
-from pyqrsel.files.text.outline import Outline, in_full, outlines
 
 _LOGICALS = {
     spell(word): value
@@ -36,37 +35,24 @@ _BOUND = re.compile(rf"[<>≤≥~]=?\s?{_AMOUNT}")
 
 @dataclass(frozen=True)
 class _Column:
-    """A column's cells, and the distinct `values` among them that are not plainly missing.
-
-    With an `outline`, the values are its samples, so one plain number may stand for many.
-    """
+    """A column's cells, and the distinct `values` among them that are not plainly missing."""
 
     name: str
-    cells: Sequence[Cell]
+    coded: Coded
     grid: Grid
     absent: frozenset[str]
-    outline: Outline | None
 
     @cached_property
     def values(self) -> list[Cell]:
-        distinct = self.outline.samples if self.outline else dict.fromkeys(self.cells)
-        return [cell for cell in distinct if str(cell) not in self.absent]
+        return [cell for cell in self.coded.cells if str(cell) not in self.absent]
 
     def where(self, cell: Cell) -> str:
-        number = self.grid.numbers[self.cells.index(cell)]
+        number = self.grid.numbers[(self.coded.codes == self.coded.cells.index(cell)).argmax()]
         return f"column {self.name!r} has {label(cell)!r} in {self.grid.unit} {number}"
 
     def recoded(self, meanings: Mapping[Any, Any], absent: Any, array: Callable[..., Any]) -> Any:
         """The meaning of each cell, in an array of the type that `array` chooses for a list."""
-        if self.outline is None:
-            return array([meanings.get(cell, absent) for cell in self.cells])
-        return self.outline.spread(array([meanings.get(c, absent) for c in self.outline.samples]))
-
-    def in_full(self) -> "_Column":
-        """The column with all of its distinct cells among the values."""
-        if isinstance(self.cells, Cells) and self.outline and self.outline.numbers is not None:
-            return replace(self, outline=in_full(self.cells))
-        return self
+        return array([meanings.get(c, absent) for c in self.coded.cells]).take(self.coded.codes)
 
 
 def to_frame(
@@ -74,7 +60,8 @@ def to_frame(
 ) -> pd.DataFrame:
     """`quotes_text` says that the file's own quotes tell the code NA from a missing value."""
     as_text = options.text_columns(list(grid.columns))
-    columns = list(_columns(grid, options.na, as_text))
+    absent = missing.ANYWHERE | options.na | ({missing.QUOTED_NA} if "NA" in options.na else set())
+    columns = [_Column(name, coded, grid, absent) for name, coded in grid.columns.items()]
     numbers = {c.name: _numbers_in(c) for c in columns if c.name not in as_text}
     numerals = [
         Numerals([cell for cell in found if isinstance(cell, str)], column.where)
@@ -91,32 +78,14 @@ def to_frame(
             typed[column.name] = values
         else:
             typed[column.name] = _text(column, is_text, quotes_text or "NA" in options.na)
-    typed |= grid.converted
     # A copy joins the columns into blocks, without which pandas is slow on a wide table.
     return pd.DataFrame(typed, index=row_index(grid.row_names), copy=len(typed) > _FEW_COLUMNS)
 
 
-def _columns(grid: Grid, na: frozenset[str], as_text: set[str]) -> Iterator[_Column]:
-    absent = missing.ANYWHERE | na | ({missing.QUOTED_NA} if "NA" in na else set())
-    scanned = [cells for cells in grid.columns.values() if isinstance(cells, Cells)]
-    briefs: Iterable[Outline | None] = [None] * len(grid.columns)
-    if scanned:
-        briefs = grid.outlines or outlines(scanned, na)
-    for (name, cells), outline in zip(grid.columns.items(), briefs, strict=True):
-        column = _Column(name, cells, grid, absent, outline)
-        if outline and outline.numbers is not None:
-            are_numbers = all(c in missing.AMONG_NUMBERS or is_number(c) for c in column.values)
-            column = column if are_numbers and name not in as_text else column.in_full()
-        yield column
-
-
-def row_index(names: Sequence[str] | None) -> pd.Index | None:
-    if names is None:
-        return None
-    if isinstance(names, Cells) and (counts := names.counts()) is not None:
-        return pd.Index(counts)
-    are_counts = all(re.fullmatch(r"0|[1-9][0-9]{0,17}", name) for name in names)
-    return pd.Index([int(name) for name in names] if are_counts else list(names))
+def row_index(names: Sequence[str] | Numbers | None) -> pd.Index | None:
+    if names is None or isinstance(names, np.ndarray):
+        return None if names is None else pd.Index(names)
+    return pd.Index(list(map(int, names)) if all(map(COUNT.fullmatch, names)) else list(names))
 
 
 def _numbers_in(column: _Column) -> list[Cell] | None:
@@ -137,19 +106,16 @@ def _numbers_in(column: _Column) -> list[Cell] | None:
     if not numbers:
         return None
     censored = all(_BOUND.fullmatch(str(word)) for word in words)
-    if censored or len(numbers) >= len(words) or _count(column, numbers) >= _count(column, words):
+    votes = column.recoded(dict.fromkeys(numbers, 1) | dict.fromkeys(words, -1), 0, np.array)
+    if censored or len(numbers) >= len(words) or votes.sum() >= 0:
         raise _stray(column, words[0])
     return None
 
 
-def _count(column: _Column, values: Collection[Cell]) -> int:
-    return int(column.recoded(dict.fromkeys(values, True), False, np.array).sum())
-
-
 def _stray(column: _Column, word: Cell, among: str = "numbers") -> InputError:
     header = ""
-    first_row = (cells[0] for cells in column.grid.columns.values())
-    if column.cells[0] == word and not any(map(is_number, first_row)):
+    first_row = (coded.cells[0] for coded in column.grid.columns.values())
+    if column.coded.cells[0] == word and not any(map(is_number, first_row)):
         above = column.grid.numbers[0] - 1
         header = f", skip={above} if that {column.grid.unit} is the header"
     return InputError(
@@ -159,11 +125,11 @@ def _stray(column: _Column, word: Cell, among: str = "numbers") -> InputError:
 
 
 def _numeric(column: _Column, numbers: list[Cell], decimal: str, na: frozenset[str]) -> Any:
-    if column.outline and column.outline.marks.strip(decimal):  # The other mark groups digits.
-        column = column.in_full()
-        numbers = _numbers_in(column) or []
     # So that na="-999" also covers -999.0.
-    codes = {float(word) for word in na if re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", word)}
+    codes = [float(word) for word in na if re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", word)]
+    if (values := column.coded.converted) is not None:
+        is_code = np.isin(values, codes)
+        return np.where(is_code, np.nan, values) if is_code.any() else values
     meanings = {cell: value for cell in numbers if (value := parse(cell, decimal)) not in codes}
     dash = next((cell for cell in column.values if cell in missing.DASHES), None)
     if dash and 0 not in meanings.values():
@@ -214,7 +180,7 @@ def _dates(column: _Column, words: list[str]) -> Any:
 def _text(column: _Column, asked: bool, na_is_missing: bool) -> Any:
     levels = {cell: label(cell) for cell in column.values}
     are_codes = levels and all(re.fullmatch("[A-Z]{2}", level) for level in levels.values())
-    if are_codes and not na_is_missing and "NA" in column.cells:
+    if are_codes and not na_is_missing and "NA" in column.coded.cells:
         if not asked:
             raise InputError(
                 f"{column.where('NA')}, among other two-letter codes; give na='NA' if it marks a "
@@ -230,7 +196,10 @@ def _warn_of_respellings(column: _Column, levels: Mapping[Cell, str]) -> None:
     """Short codes are spared, since the genotypes Aa and AA really differ."""
     seen: dict[str, str] = {}
     for cell, level in levels.items():
-        plain = unicodedata.normalize("NFKC", level).casefold().rstrip(".")
+        plain = level
+        with suppress(UnicodeError):  # Files joined from two encodings have KÃ¶ln beside Köln.
+            plain = level if level.isascii() else level.encode("cp1252").decode()
+        plain = unicodedata.normalize("NFKC", plain).casefold().rstrip(".")
         if len(plain) > 2 and seen.setdefault(plain, level) != level:
             warn(
                 f"{column.where(cell)}, and {seen[plain]!r} before it. They are two levels: "

@@ -4,21 +4,17 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
-import pandas as pd
+from numpy.typing import NDArray
 
 from pyqrsel.core.errors import InputError, warn
 from pyqrsel.core.types import Ints
 from pyqrsel.files.options import Options
-from pyqrsel.files.text.cells import Cells
 from pyqrsel.files.text.missing import ANYWHERE, QUOTED_NA
 from pyqrsel.files.text.numerals import Cell, is_number
-from pyqrsel.files.text.outline import Outline
-from pyqrsel.files.text.rows import Row, measure, transposed
 
 # What R, readr and pandas call a column of row names that they have read as data.
 ROW_NAME_HEADERS = frozenset({"", "row.names", "rownames", "...1", "Unnamed: 0"})
@@ -26,29 +22,68 @@ _TOTAL = re.compile(
     r"(?i)(grand |sub)?(totals?|totale|totaal|sum|summe|gesamt|mean|average)( \(.*\))?:?"
 )
 _COPY = re.compile(r"\d+(\.\d+)?")
+COUNT = re.compile(r"0|[1-9][0-9]{0,17}")
 _MAX_TITLES = 50
-TITLE_SAMPLE = 4 * _MAX_TITLES
-MAX_TOTALS = 3
+_MAX_TOTALS = 3
+
+Numbers = NDArray[np.int64] | NDArray[np.float64]
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    """A row that is not blank, and its number in the file."""
+
+    number: int
+    cells: Sequence[Cell]
+
+    @property
+    def filled(self) -> int:
+        return len(self.cells) - self.cells.count("")
+
+
+@dataclass(frozen=True)
+class Coded:
+    """A column as its distinct `cells`, in their order. Row i has `cells[codes[i]]`.
+
+    If pandas has `converted` the column to numbers, the cells are only those of its first rows.
+    """
+
+    cells: list[Cell]
+    codes: Ints
+    converted: Numbers | None = None
+
+    @classmethod
+    def of(cls, column: Sequence[Cell]) -> "Coded":
+        seen: dict[Cell, int] = {}
+        codes = [seen.setdefault(cell, len(seen)) for cell in column]
+        return cls(list(seen), np.array(codes, np.int64))
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Named columns of cells. `unit` is what the file's rows are called: "line" or "row".
+    """Named columns. `numbers` are those of the rows in the file, a "line" or "row" by `unit`."""
 
-    A reader may supply the `outlines` of all columns. It may also have `converted` some to numbers,
-    and then their cells are only a sample.
-    """
-
-    columns: dict[str, Sequence[Cell]]
-    row_names: Sequence[str] | None
+    columns: dict[str, Coded]
+    row_names: Sequence[str] | Numbers | None
     numbers: Ints
     unit: str
-    outlines: Sequence[Outline] = ()
-    converted: dict[str, Any] = field(default_factory=dict)
 
 
 def arrange(rows: Sequence[Row], unit: str, options: Options) -> Grid:
-    """A new rule about the body must also hold in `tall`, which shows only its ends."""
+    header, body = below_titles(rows, unit, options)
+    body = above_notes(header, body, unit)
+    names = column_names(header, body, unit, options)
+    numbers = np.array([row.number for row in body])
+    return to_grid(header, names, transposed(body), numbers, unit, options)
+
+
+def transposed(rows: Sequence[Row]) -> list[Coded]:
+    """The columns that every row has."""
+    return list(map(Coded.of, zip(*(row.cells for row in rows), strict=False)))
+
+
+def below_titles(rows: Sequence[Row], unit: str, options: Options) -> tuple[Row, Sequence[Row]]:
+    """The header, and the rows below it."""
     if not rows:
         rest = f" after skip={options.skip}" if options.skip else ""
         raise InputError(f"the file is empty{rest}")
@@ -56,18 +91,23 @@ def arrange(rows: Sequence[Row], unit: str, options: Options) -> Grid:
     header, body = rows[titles], rows[titles + 1 :]
     if not body:
         raise InputError(f"there are no rows of data below the header in {unit} {header.number}")
-    body = _without_notes(header, body, unit)
-    if options.skip is None:
-        _require_names(header, body[0], unit)
-    numbers, widths, reaches = measure(body)
-    names, columns = _columns(header, body, widths, reaches, unit)
+    return header, body
+
+
+def to_grid(
+    header: Row, names: list[str], columns: list[Coded], numbers: Ints, unit: str, options: Options
+) -> Grid:
+    named = [(n, c) for n, c in zip(names, columns, strict=False) if n or c.cells != [""]]
     row_names = None
-    if len(names) > 1 and names[0] in ROW_NAME_HEADERS:
-        row_names = row_names_in(columns[0])
-    _require_distinct(names, row_names is not None, f"{unit} {header.number}")
-    named = list(zip(names, columns, strict=True))[row_names is not None :]
-    grid = Grid(dict(named), row_names, numbers, unit)
-    _refuse_totals(grid, options)
+    if len(named) > 1 and named[0][0] in ROW_NAME_HEADERS:
+        first = named[0][1]
+        row_names = _row_names(first) if first.converted is None else first.converted
+    _require_distinct([n for n, _ in named], row_names is not None, f"{unit} {header.number}")
+    grid = Grid(dict(named[row_names is not None :]), row_names, numbers, unit)
+    as_text = options.text_columns(list(grid.columns))
+    for name, column in named:
+        if name not in as_text:
+            _refuse_total(grid, name if name in grid.columns else "", column)
     return grid
 
 
@@ -77,19 +117,17 @@ def label(cell: Cell) -> str:
 
 
 def _count_titles(rows: Sequence[Row]) -> int:
-    sample = list(rows[:TITLE_SAMPLE])
+    sample = list(rows[: 4 * _MAX_TITLES])
     # The later half, where titles cannot outvote a short table.
     later = sample[len(sample) // 2 :]
-    width = Counter(len(row.cells) for row in later if row.filled > 1).most_common(1)
-    if not width:
+    widths = Counter(len(row.cells) for row in later if row.filled > 1)
+    if not widths:
         return 0
-    unused: Sequence[int] = range(width[0][0])
-    for row in later:
-        if len(row.cells) == width[0][0]:
-            unused = [j for j in unused if row.cells[j] == ""]
-    used = width[0][0] - len(unused)
+    width = widths.most_common(1)[0][0]
+    columns = zip(*(row.cells for row in later if len(row.cells) == width), strict=True)
+    used = sum(column.count("") < len(column) for column in columns)
     count = 0
-    while count < min(_MAX_TITLES, len(rows) - 2) and _is_title(sample[count:], width[0][0], used):
+    while count < min(_MAX_TITLES, len(rows) - 2) and _is_title(sample[count:], width, used):
         count += 1
     return count
 
@@ -104,22 +142,22 @@ def _is_title(rows: list[Row], width: int, used: int) -> bool:
     # Otherwise it may be a faulty header, or R's short one, unless a better one follows.
     for candidate, below in pairwise(rows[1:_MAX_TITLES]):
         if len(candidate.cells) in (width - 1, width) and candidate.filled >= max(used - 1, 2):
-            is_data = candidate.has_number or any(c in ANYWHERE for c in candidate.cells if c)
+            is_data = any(is_number(c) or c in ANYWHERE for c in candidate.cells if c != "")
             is_sentence = row.filled == 1 and row.cells[0] != ""
-            if not is_data and (below.has_number or is_sentence):
+            if not is_data and (any(map(is_number, below.cells)) or is_sentence):
                 return True
             if is_data and candidate.filled >= used:
                 return False
     return False
 
 
-def _without_notes(header: Row, body: Sequence[Row], unit: str) -> Sequence[Row]:
+def above_notes(header: Row, body: Sequence[Row], unit: str) -> Sequence[Row]:
     """Leave out last rows of one remark each, where they are set apart from the data."""
     end = len(body)
-    while end > 1 and header.filled > 1 and _is_remark(body[end - 1]):
+    while end > 1 and header.filled > 1 and is_remark(body[end - 1]):
         end -= 1
     for i, row in enumerate(body[end:], end):
-        remark = str(row.cells[0])
+        remark = label(row.cells[0])
         apart = len(row.cells) == 1 or row.number > body[i - 1].number + 1
         if apart or re.search(r"^[#*(]|: ", remark):
             message = f"the note from {unit} {row.number} on is not read as data: {remark!r}"
@@ -128,7 +166,7 @@ def _without_notes(header: Row, body: Sequence[Row], unit: str) -> Sequence[Row]
     return body
 
 
-def _is_remark(row: Row) -> bool:
+def is_remark(row: Row) -> bool:
     first = row.cells[0]
     return row.filled == 1 and first not in ANYWHERE and not is_number(first)
 
@@ -146,31 +184,27 @@ def _require_names(header: Row, first: Row, unit: str) -> None:
         )
 
 
-def _columns(
-    header: Row, body: Sequence[Row], widths: Ints, reaches: Ints, unit: str
-) -> tuple[list[str], list[Sequence[Cell]]]:
-    """The names and cells of the columns that have either."""
+def column_names(header: Row, body: Sequence[Row], unit: str, options: Options) -> list[str]:
+    """A name, which may be empty, for each column. Every row must fit them."""
+    if options.skip is None:
+        _require_names(header, body[0], unit)
     names = [" ".join(label(cell).split()) for cell in header.cells]
     while not names[-1]:
         names.pop()
-    if (widths == len(header.cells) + 1).all() and (reaches == widths).any():
-        if row_names_in(transposed(body, 1)[0]) is None:
+    widths = Counter(len(row.cells) for row in body)
+    if set(widths) == {len(header.cells) + 1} and any(row.cells[-1] != "" for row in body):
+        if _row_names(Coded.of([row.cells[0] for row in body])) is None:
             raise _ragged(body[0], header, unit)
         names.insert(0, "")
-    elif (widths == len(header.cells)).all():
+    elif set(widths) == {len(header.cells)}:
         names += [""] * (len(header.cells) - len(names))
-    misfits = (widths < len(names)) | (reaches > len(names))
-    if misfits.any():
-        raise _ragged(body[_odd_row(widths, int(misfits.argmax()))], header, unit)
-    columns = transposed(body, len(names))
-    kept = [(n, c) for n, c in zip(names, columns, strict=True) if n or c.count("") < len(c)]
-    return [name for name, _ in kept], [cells for _, cells in kept]
-
-
-def _odd_row(widths: Ints, misfit: int) -> int:
-    """Below R's short header no row fits, and the fault is in the one unlike the others."""
-    unusual = np.flatnonzero(widths != Counter(widths.tolist()).most_common(1)[0][0])
-    return misfit if misfit in unusual or not len(unusual) else int(unusual[0])
+    for row in body:
+        if len(row.cells) < len(names) or any(cell != "" for cell in row.cells[len(names) :]):
+            # Below R's short header no row fits, and the fault is in the one unlike the others.
+            usual = widths.most_common(1)[0][0]
+            odd = next((other for other in (row, *body) if len(other.cells) != usual), row)
+            raise _ragged(odd, header, unit)
+    return names
 
 
 def _ragged(row: Row, header: Row, unit: str) -> InputError:
@@ -182,36 +216,29 @@ def _ragged(row: Row, header: Row, unit: str) -> InputError:
     )
 
 
-def row_names_in(cells: Sequence[Cell]) -> Sequence[str] | None:
-    if isinstance(cells, Cells) and (counts := cells.counts()) is not None:
-        return cells if pd.Index(counts).is_unique else None
-    cells = list(cells)
-    return list(map(label, cells)) if _are_row_names(cells) else None
-
-
-def _are_row_names(cells: Sequence[Cell]) -> bool:
+def _row_names(column: Coded) -> list[str] | None:
     """Row names are distinct. Fractions are more likely a variable that lost its name."""
-    if "" in cells or len(set(cells)) < len(cells):
-        return False
-    names = list(map(str, cells))
-    if all(map(str.isdigit, names)) or not all(map(is_number, cells)):
-        return True
+    if "" in column.cells or len(column.cells) < len(column.codes):
+        return None
+    names = list(map(label, column.cells))
+    if all(map(str.isdigit, names)) or not all(map(is_number, column.cells)):
+        return names
     # R names the copies of a resampled row 7, 7.1, 7.2.
     originals = {name.partition(".")[0] for name in names}
-    return all(map(_COPY.fullmatch, names)) and originals <= set(names)
+    return names if all(map(_COPY.fullmatch, names)) and originals <= set(names) else None
 
 
-def _refuse_totals(grid: Grid, options: Options) -> None:
+def _refuse_total(grid: Grid, name: str, column: Coded) -> None:
     """A word such as Total in the last rows, and nowhere above, marks a row of sums."""
-    as_text = options.text_columns(list(grid.columns))
-    for name, cells in [("", grid.row_names or []), *grid.columns.items()]:
-        for cell in cells[max(len(cells) - MAX_TOTALS, 1) :] if name not in as_text else ():
-            if isinstance(cell, str) and _TOTAL.fullmatch(cell) and cells.count(cell) == 1:
-                keep = f", or give text={name!r} if it is an observation" if name else ""
-                raise InputError(
-                    f"{grid.unit} {grid.numbers[cells.index(cell)]} has {cell!r}, so seems to sum "
-                    f"up the others; delete it{keep}"
-                )
+    codes = column.codes
+    for i in range(max(len(codes) - _MAX_TOTALS, 1), len(codes)):
+        cell = column.cells[codes[i]]
+        if _TOTAL.fullmatch(str(cell)) and np.count_nonzero(codes == codes[i]) == 1:
+            keep = f", or give text={name!r} if it is an observation" if name else ""
+            raise InputError(
+                f"{grid.unit} {grid.numbers[i]} has {cell!r}, so seems to sum up the others; "
+                f"delete it{keep}"
+            )
 
 
 def _require_distinct(names: list[str], has_row_names: bool, place: str) -> None:

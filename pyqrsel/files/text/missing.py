@@ -5,8 +5,8 @@ ANYWHERE = frozenset(
 )
 DASHES = frozenset({"-", "--", "–", "—"})
 
-QUOTED_NA = "\0NA"
-"""Stands for "NA" in quotes, in a file that quotes only text. No decoded text has a NUL."""
+QUOTED_NA = "\x02NA"
+"""Stands for "NA" in quotes, in a file that quotes only text. Decoded text has no \\x02."""
 
 # Each of these is a fair name for a level. "none" is left out, because it may be a count of zero.
 AMONG_NUMBERS = (

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cache
 
 from pyqrsel.core.errors import InputError
 
@@ -28,6 +27,7 @@ _NUMBER = {decimal: re.compile(_grammar(decimal)) for decimal in _OTHER}
 _ANY_NUMBER = re.compile(
     rf"(?=[-+−0-9.,eE{_NEUTRAL_GROUPS}]*+(?:\Z|(?i:i)))(?:{_grammar('.')}|{_grammar(',')})"
 )
+_TO_PLAIN = {d: str.maketrans(d + "−", ".-", _OTHER[d] + _NEUTRAL_GROUPS) for d in _OTHER}
 _EITHER_WAY = re.compile(r"[-+−]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
@@ -39,14 +39,9 @@ def is_number(cell: Cell) -> bool:
 def parse(cell: Cell, decimal: str) -> int | float:
     if not isinstance(cell, str):
         return cell
-    plain = cell.translate(_to_plain(decimal))
+    plain = cell.translate(_TO_PLAIN[decimal])
     # Longer whole numbers do not fit 64 bits.
     return int(plain) if len(plain) < 19 and plain.lstrip("+-").isdigit() else float(plain)
-
-
-@cache
-def _to_plain(decimal: str) -> dict[int, int | None]:
-    return str.maketrans(decimal + "−", ".-", _OTHER[decimal] + _NEUTRAL_GROUPS)
 
 
 @dataclass(frozen=True)
@@ -62,7 +57,7 @@ def decimal_mark(
 ) -> str:
     """The one decimal mark of a table, from the options or else from its numbers.
 
-    A new test of a plain number needs a new kind in `outline`, which shows only one of each kind.
+    Of a column that `tall` has converted, it sees only the first rows.
     """
     if given := decimal or _OTHER.get(thousands or ""):
         if misfit := _first(columns, lambda cell: proves(cell, _OTHER[given])):
@@ -118,7 +113,4 @@ def proves(cell: str, decimal: str) -> bool:
 
 
 def _first(columns: Iterable[Numerals], test: Callable[[str], bool]) -> str | None:
-    for column in columns:
-        for cell in filter(test, column.cells):
-            return column.where(cell)
-    return None
+    return next((c.where(cell) for c in columns for cell in filter(test, c.cells)), None)

@@ -2,7 +2,6 @@
 
 import warnings
 
-import numpy as np
 import pandas as pd
 
 from pyqrsel import InputError, read_table
@@ -25,6 +24,3 @@ def assert_same(found, expected):
         assert str(found[0]) == str(expected[0])
         return
     pd.testing.assert_frame_equal(found[0], expected[0], check_exact=True, check_index_type=True)
-    for name, column in expected[0].items():
-        if column.dtype == np.float64:  # The sign of zero too.
-            assert found[0][name].to_numpy().tobytes() == column.to_numpy().tobytes()

@@ -35,8 +35,7 @@ def read(tmp_path):
 FORMS = {
     "clean": CLEAN,
     **{
-        encoding: CLEAN.encode(encoding)
-        for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+        encoding: CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-32", "cp1252")
     },
     "decomposed accents": CLEAN.replace("ü", "u\u0308"),
     "crlf": CLEAN.replace("\n", "\r\n"),
@@ -106,11 +105,9 @@ REFUSED = [
     ("g,y\na,1\nb,2\nTotal,3\nMedian,1.5\n", "line 4 has 'Total'"),
     ('a,b\n1,"x\n2,y\n3,z\n', "line 2 has a quote that is not closed"),
     ("a,b\n1,2024-01-31\n2,2024-02-31\n", "'2024-02-31' in line 3, among dates"),
-    ("a,b\n1,Москва\n".encode("cp1251"), "'Москва' with encoding='cp1251'"),
-    ("a,b\n1,Zürich\n".encode("mac_roman"), "'Zürich' with encoding='mac_roman'"),
-    ("a,b\n1,Köln\n".encode("cp850"), "'Köln' with encoding='cp850'"),
-    (CLEAN.encode() + "5,6,Köln\n".encode("cp1252"), "line 6 is not UTF-8"),
-    (CLEAN.encode("utf-16")[:-1], "line 5 is not valid utf-16"),
+    ("a,b\n1,Zürich\n".encode("cp850"), "not in UTF-8 or cp1252; give its encoding"),
+    (CLEAN.encode("utf-16-le"), "line 1 .* encoding='utf-16-le'"),
+    (CLEAN.encode("utf-16")[:-1], "line 1 .* the file is damaged"),
     ("", "the file is empty"),
     (CLEAN.replace("Köln", "Köln\0"), "line 3 has the control character"),
     ("a,b\n1,<0.1\n2,<0.2\n3,<0.5\n4,0.7\n", "'<0.1' in line 2, among numbers"),
@@ -159,6 +156,7 @@ def test_a_doubt_is_an_error_that_says_where(read, content, message):
         ('"a","b"\n"1","red"\n"2","NA"\n', {}, ["red", None]),
         ("a,b\n1,0\n2,-\n", {}, [0, None]),
         ("a,b\n1,TRUE\n2,false\n3,\n", {}, [True, False, None]),
+        ('a,b\n1,"x"" ,y" \n', {}, ['x" ,y']),
         ("a,b\n1,F\n2,F\n", {}, ["F", "F"]),
         ("a,b\n1,2024-01-31\n2,\n", {}, [pd.Timestamp("2024-01-31"), None]),
         ("b,y\nx,1\nTotal,3\n", {"text": "b"}, ["x", "Total"]),
@@ -212,6 +210,7 @@ def test_row_names_become_the_index(read, header):
         ({"skip": -1}, "0 or more"),
         ({"skip": 9}, "empty after skip=9"),
         ({"encoding": "klingon"}, "not known"),
+        ({"encoding": "ascii"}, "line 2 is not valid ascii"),
         ({"text": ["sit"]}, "did you mean 'site'"),
     ],
 )
@@ -231,10 +230,31 @@ def test_a_path_that_is_no_file(tmp_path):
             read_table(path)
 
 
-def test_a_doubtful_latin_code_page_is_read_as_western_with_a_warning(tmp_path):
-    (tmp_path / "t.csv").write_bytes("a,b\n1,Genève\n".encode("cp1252"))
-    with pytest.warns(UserWarning, match=r"line 2 .*'Genève' with encoding='cp1252', 'Genčve'"):
-        assert read_table(tmp_path / "t.csv")["b"].tolist() == ["Genève"]
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
+@pytest.mark.parametrize("word", ["Genève", "é", "Ö", "°C", "€", "±2", "µg/m³", "l’eau", "‰"])
+def test_a_short_file_with_few_accents_keeps_them(read, word, encoding):
+    """As prose, these look more like Chinese or like cp1252 than like what they are."""
+    for cell in ("1", "12"):  # An even number of bytes could be UTF-16.
+        assert read(f"{word}\n{cell}\n".encode(encoding)).to_dict("list") == {word: [int(cell)]}
+        assert read(f"a,b\n{cell},{word}\n".encode(encoding))["b"].tolist() == [word]
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be", "mac_roman", "cp850", "cp1250"])
+def test_any_encoding_can_be_given(read, encoding):
+    pd.testing.assert_frame_equal(read(CLEAN.encode(encoding), encoding=encoding), TABLE)
+
+
+def test_a_title_that_names_an_encoding_is_only_a_title(read):
+    pd.testing.assert_frame_equal(read("encoding: cp1252\n" + CLEAN), TABLE)
+
+
+def test_a_byte_order_mark_overrides_the_encoding(read):
+    pd.testing.assert_frame_equal(read(CLEAN.encode("utf-16"), encoding="cp1252"), TABLE)
+
+
+def test_a_level_in_two_encodings_warns(read):
+    with pytest.warns(UserWarning, match="'Köln' in line 6, and 'KÃ¶ln' before it"):
+        read(CLEAN.encode() + "5,6,Köln\n".encode("cp1252"))
 
 
 def test_a_level_spelled_in_two_ways_warns(tmp_path):
