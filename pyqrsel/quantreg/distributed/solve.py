@@ -22,6 +22,7 @@ from pyqrsel.quantreg.distributed.source import CHANGED, Place, Source
 from pyqrsel.quantreg.distributed.survey import Survey
 from pyqrsel.quantreg.distributed.sweep import Centring, Request, add_answers, sweep
 from pyqrsel.quantreg.distributed.tally import Tally, add_tallies, tally
+from pyqrsel.solvers.pools import are_filled, with_pools
 
 #: Up to this many rows, "br" returns R's choice among tied optima, which takes all rows.
 FEW_ROWS = 100_000
@@ -181,14 +182,8 @@ class _Search:
         above, inside = distances > 0.0, (distances >= low) & (distances <= high)
         while True:
             band, pools = held[inside], far + self.centring.pools(held, above[None], ~inside)[0]
-            filled = pools[:, -1] > 0.0
-            means = pools[filled, :-1] / pools[filled, -1:]
-            solver = LinearProblem(
-                np.vstack([self.centring.centred(band.x), means[:, :-1]]),
-                np.append(band.y, means[:, -1]),
-                np.append(band.weights, pools[filled, -1]),
-                names=self.source.columns,
-            ).simplex()
+            part = with_pools(self.centring.centred(band.x), band.y, band.weights, pools)
+            solver = LinearProblem(*part, names=self.source.columns).simplex()
             solution = solver.solve(self.taus[level])
             beta = self.centring.in_given_units(solution.coefficients)
             margins = self._margins(held, above, beta, level)
@@ -196,7 +191,7 @@ class _Search:
                 break
             inside |= wrong
         duals, of_pools = above.astype(np.float64), np.array([0.0, 1.0])
-        duals[inside], of_pools[filled] = np.split(solution.dual, [len(band)])
+        duals[inside], of_pools[are_filled(pools)] = np.split(solution.dual, [len(band)])
         near = np.abs(margins) <= 100.0
         hashes = held[near].hashes()
         order = np.argsort(hashes)

@@ -13,6 +13,7 @@ from pyqrsel.quantreg.distributed.pilots import Pilots
 from pyqrsel.quantreg.distributed.rows import Rows, joined
 from pyqrsel.quantreg.distributed.source import Place
 from pyqrsel.quantreg.distributed.tally import Tally, add_tallies, tally
+from pyqrsel.solvers.pools import pool_sums
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +67,7 @@ class Centring:
         """(levels, 2, p + 2): Σ w·(x, y, 1) over the pooled rows below, and those above."""
         weights = np.stack([~above, above], axis=1) * (rows.weights * pooled)
         flat = weights.reshape(2 * len(above), len(rows))
-        sums = np.column_stack([flat @ self.centred(rows.x), flat @ rows.y, flat.sum(axis=1)])
-        return sums.reshape(len(above), 2, -1)
+        return pool_sums(self.centred(rows.x), rows.y, flat).reshape(len(above), 2, -1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ import numpy as np
 
 from pyqrsel.core.types import Bools, Floats, Ints
 from pyqrsel.solvers.jit import kernel
+from pyqrsel.solvers.pools import pool_rows
 from pyqrsel.solvers.simplex import inverse, pivoting
 from pyqrsel.solvers.simplex.driver import Simplex, Solution
 from pyqrsel.solvers.simplex.handover import adopt, narrowed, rests_on_pool
@@ -129,20 +130,19 @@ def _part(data: Problem, basis: Basis, rows: Ints, columns: Ints) -> Problem:
     outside[rows] = 0.0
     upper = outside * (basis.side[:n] > 0.0)
     shares = upper, outside - upper
-    totals = np.array([share.sum() for share in shares])
-    pools = np.flatnonzero(totals)
 
-    x, y = np.empty((count + len(pools), len(columns))), np.empty(count + len(pools))
+    x = np.empty((count + 2, len(columns)))
     _gather(data.x, rows, columns, x)
     weights, above, total = data.weights[rows], basis.above[columns], data.total[columns]
     side = basis.side[rows]
     sums = np.stack([above, total - above]) - weights * np.stack([side > 0, side <= 0]) @ x[:count]
-    x[count:] = sums[pools] / totals[pools, None]
-    fitted = x[count:, columns.searchsorted(basis.columns[:k])] @ basis.value[n : n + k]
-    y[:count] = data.y[rows]
-    y[count:] = fitted + [shares[m] @ basis.value[:n] / totals[m] for m in pools]
+    fitted = sums[:, columns.searchsorted(basis.columns[:k])] @ basis.value[n : n + k]
+    residuals, totals = [own @ basis.value[:n] for own in shares], [own.sum() for own in shares]
+    far_x, far_y, far_weights = pool_rows(np.column_stack([sums, fitted + residuals, totals]))
+    x, y = x[: count + len(far_y)], np.append(data.y[rows], far_y)
+    x[count:] = far_x
     return Problem(
-        x, np.array(x.T, order="C"), y, np.append(weights, totals[pools]), data.l1[columns],
+        x, np.array(x.T, order="C"), y, np.append(weights, far_weights), data.l1[columns],
         data.free[columns], total, data.mass[columns], data.top[columns],
     )  # fmt: skip
 

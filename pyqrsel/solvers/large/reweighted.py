@@ -9,6 +9,7 @@ import numpy as np
 
 from pyqrsel.core.errors import SolverError
 from pyqrsel.core.types import Floats, Ints
+from pyqrsel.solvers.pools import pool_sums, with_pools
 from pyqrsel.solvers.simplex.collinearity import AliasedColumns
 from pyqrsel.solvers.simplex.driver import Simplex
 
@@ -63,16 +64,13 @@ class Reweighted:
 
     def _pooled(self, weights: Floats, side: Floats) -> Floats:
         """NaN where the near rows do not determine a fit."""
-        near, masks = np.flatnonzero(side == 0.0), [m for m in (side > 0, side < 0) if m.any()]
-        totals = np.column_stack([weights @ mask for mask in masks])
-        rows = np.column_stack([self._x, self._y])
-        means = np.stack([(weights * mask) @ rows for mask in masks], axis=1) / totals[:, :, None]
+        near = np.flatnonzero(side == 0.0)
+        sums = [pool_sums(self._x, self._y, weights * mask) for mask in (side > 0, side < 0)]
         x, y, fits = self._x[near], self._y[near], np.full((len(weights), len(self._beta)), np.nan)
         vertex = np.argsort(np.abs(y - x @ self._beta) / self._reach[near])[: x.shape[1]]
-        for fit, own, mean, total in zip(fits, weights[:, near], means, totals, strict=True):
-            problem = np.vstack([x, mean[:, :-1]]), np.append(y, mean[:, -1]), np.append(own, total)
+        for fit, own, pools in zip(fits, weights[:, near], np.stack(sums, axis=1), strict=True):
             try:
-                fit[:] = self._solved(*problem, vertex)[1]
+                fit[:] = self._solved(*with_pools(x, y, own, pools), vertex)[1]
             except (AliasedColumns, SolverError):
                 continue
         return fits

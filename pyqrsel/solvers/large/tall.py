@@ -21,6 +21,7 @@ from pyqrsel.solvers.large.pilot import FAR, Pilot, union
 from pyqrsel.solvers.large.rows import frozen
 from pyqrsel.solvers.large.shortcut import Shortcut
 from pyqrsel.solvers.large.tied import prove_tied
+from pyqrsel.solvers.pools import are_filled, pool_sums, with_pools
 from pyqrsel.solvers.simplex.collinearity import AliasedColumns
 from pyqrsel.solvers.simplex.driver import Simplex, Solution
 
@@ -182,18 +183,17 @@ class TallSimplex(Shortcut):
 
     def _take_in(self, band: _Band, rows: Ints) -> None:
         pilot, side = self._pilot, band.side[rows]
-        values = np.column_stack([pilot.centred(self._x[rows]), self._y[rows], np.ones(len(rows))])
-        band.pools -= np.stack([side == 1, side == -1]) * pilot.weights_of(rows) @ values
+        weights = np.stack([side == 1, side == -1]) * pilot.weights_of(rows)
+        band.pools -= pool_sums(pilot.centred(self._x[rows]), self._y[rows], weights)
         band.side[rows], band.inside = 0, union(band.inside, rows)
 
     def _solve_band(self, tau: float, band: _Band, beta: Floats, changed: int) -> Solution:
         """`changed` rows have joined the band since it was last solved."""
         inside, weights = band.inside, self._pilot.weights_of(band.inside)
         band.pools[band.pools[:, -1] <= 1e-9 * weights.max()] = 0.0
-        pools = band.pools[band.pools[:, -1] > 0.0]
-        means = pools[:, :-1] / pools[:, -1:]
-        x = np.vstack([self._pilot.centred(self._x[inside]), means[:, :-1]])
-        y, weights = np.append(self._y[inside], means[:, -1]), np.append(weights, pools[:, -1])
+        x, y, weights = with_pools(
+            self._pilot.centred(self._x[inside]), self._y[inside], weights, band.pools
+        )
         solver: Simplex | CrossoverSimplex
         if pivots_are_cheaper(x, min(0.7 * cold_pivots(*x.shape), 10 + 2 * changed)):
             solver = Simplex(x, y, weights)
@@ -228,7 +228,7 @@ class TallSimplex(Shortcut):
 
 
 def _rests_on_a_pool(solution: Solution, band: _Band) -> bool:
-    sides = np.array([1.0, 0.0])[band.pools[:, -1] > 0.0]
+    sides = np.array([1.0, 0.0])[are_filled(band.pools)]
     return bool((solution.dual[len(band.inside) :] != sides).any())
 
 

@@ -1,8 +1,7 @@
 """Long paths on many rows, traced on a moving band of rows near the fit.
 
-Rows that stay on one side of the fit add a linear term to the objective, so all those above it can
-be replaced by their weighted mean, and likewise those below (Portnoy and Koenker 1997). The path
-of the small problem is the true one while no row outside the band changes sides. By Cauchy–Schwarz,
+The rows above the band are pooled into one, and likewise those below (see `solvers.pools`). The
+path of the small problem is the true one while no pooled row changes sides. By Cauchy–Schwarz,
 |xᵢ'δ| ≤ hᵢ·‖δ‖ in the metric of x'x, over the columns in use. So the band is laid along the course
 that β is expected to take, and a row keeps its side while β is nearer to that course than
 |rᵢ| / hᵢ. The few rows that this leaves in doubt are checked against every piece.
@@ -18,9 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pyqrsel.core.types import Bools, Floats, Ints
-from pyqrsel.solvers.jit import kernel
+from pyqrsel.solvers.pools import pool_sums, with_pools
 from pyqrsel.solvers.simplex.pieces import Pieces, join
-from pyqrsel.solvers.simplex.vectors import add_scaled, fill
 
 #: From this many rows on, a band holds this share of them, and is traced on narrower ones.
 _NESTED, _SHARE = 40_000, 0.15
@@ -41,42 +39,11 @@ class Rows(NamedTuple):
 
     def pooled(self, inside: Bools, above: Bools) -> "Rows":
         """The rows `inside`, then the means of the others that are `above` and that are not."""
-        rows = np.flatnonzero(inside)
-        count = len(rows)
-        x, (y, weights) = np.empty((count + 2, self.x.shape[1])), np.empty((2, count + 2))
-        size = _pool(self.x, self.y, self.weights, inside, above, x, y, weights)
+        rows, sides = np.flatnonzero(inside), np.array([~above, above]) & ~inside
+        sums = pool_sums(self.x, self.y, sides * self.weights)
+        near = self.x.take(rows, axis=0), self.y[rows], self.weights[rows]
         numbers = self.numbers[rows[: rows.searchsorted(len(self.numbers))]]
-        return Rows(x[:size], y[:size], weights[:size], numbers)
-
-
-@kernel
-def _pool(
-    x: Floats, y: Floats, weights: Floats, inside: Bools, above: Bools, xs: Floats, ys: Floats,
-    ws: Floats,
-) -> int:  # fmt: skip
-    """Fill `xs`, `ys` and `ws` in one pass, and return their length without any empty pool."""
-    p, count, size = x.shape[1], len(ys) - 2, 0
-    for m in range(count, count + 2):
-        fill(xs[m], 0.0, p)
-        ys[m] = ws[m] = 0.0
-    for i in range(len(y)):
-        if inside[i]:
-            for j in range(p):
-                xs[size, j] = x[i, j]
-            ys[size], ws[size] = y[i], weights[i]
-            size += 1
-        else:
-            m = count + 1 * above[i]
-            add_scaled(xs[m], weights[i], x[i], p)
-            ys[m] += weights[i] * y[i]
-            ws[m] += weights[i]
-    for m in range(count, count + 2):
-        if ws[m] > 0.0:
-            for j in range(p):
-                xs[size, j] = xs[m, j] / ws[m]
-            ys[size], ws[size] = ys[m] / ws[m], ws[m]
-            size += 1
-    return size
+        return Rows(*with_pools(*near, sums), numbers)
 
 
 def without_repeats(x: Floats, y: Floats, weights: Floats) -> tuple[Floats, Floats, Floats] | None:
