@@ -9,9 +9,14 @@ sys.path.insert(0, str(Path(__file__).parent.parent))
 from parity.demo import checked_paths
 from pyqrsel.cli.tour import select_variables, title
 
+PICTURE = Path(__file__).parent.parent / "build" / "demo-effects.png"
+
 
 def main() -> int:
-    sound = select_variables()
+    selection, sound = select_variables()
+    PICTURE.parent.mkdir(exist_ok=True)
+    selection.plot().savefig(PICTURE)
+    print(f"The effects in their bands are drawn in {PICTURE}\n")
     checked = checked_paths()
     for item in checked:
         print(f"{title(item.title)}\n{item.path}\n")

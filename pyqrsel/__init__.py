@@ -78,6 +78,8 @@ _HOMES = {
     "rq_fit_sfn": "quantreg.linear.named_fits",
     "rq_fit_sfnc": "quantreg.linear.named_fits",
     "rq_fused": "selection.joint.fused",
+    "rq_effect": "selection.effects.method",
+    "Effects": "selection.effects.result",
     "rq_global": "selection.globally_adaptive.method",
     "rq_het": "selection.joint.het",
     "rq_path": "quantreg.linear.path",
@@ -94,6 +96,7 @@ __all__ = [
     "CoefficientPath",
     "CompositeFit",
     "ConvergenceWarning",
+    "Effects",
     "ExtrapolationWarning",
     "InputError",
     "NlrqFit",
@@ -139,6 +142,7 @@ __all__ = [
     "rearrange",
     "rq",
     "rq_dantzig",
+    "rq_effect",
     "rq_fit",
     "rq_fit_br",
     "rq_fit_conquer",
@@ -212,6 +216,8 @@ if TYPE_CHECKING:
     from pyqrsel.quantreg.uncertainty.boot_rq import boot_rq
     from pyqrsel.quantreg.uncertainty.standard_errors import bandwidth_rq
     from pyqrsel.r_random.stream import RRandom
+    from pyqrsel.selection.effects.method import rq_effect
+    from pyqrsel.selection.effects.result import Effects
     from pyqrsel.selection.globally_adaptive.method import rq_global
     from pyqrsel.selection.joint.dantzig import rq_dantzig
     from pyqrsel.selection.joint.fused import rq_fused

@@ -1,4 +1,5 @@
-# The score rule of docs/reference/score-rule.md: its test, search and leads, not its final fit.
+# The score rule of docs/reference/score-rule.md: its test, search and leads for independent rows,
+# not its final fit.
 # Needs common.R to be sourced first.
 #
 # x holds the penalized columns, and `free` the unpenalized ones, intercept included. A model is an
@@ -19,7 +20,7 @@ rank_scores <- function(design, y, tau) {
   psi <- fit$dual - 1 + tau
   on <- abs(r) <= SIMPLEX_NOISE * (abs(y) + median(abs(y)))
   if (sum(on) > ncol(design)) psi[on] <- qr.fitted(qr(design[on, , drop = FALSE]), psi[on])
-  list(psi = psi, loss = sum(r * (tau - (r < 0))))
+  list(psi = psi, loss = sum(r * (tau - (r < 0))), coefficients = fit$coefficients)
 }
 
 # Step 2: a row for each of m increasing levels and a column for each sum, that over all first.
@@ -42,17 +43,33 @@ best_sum <- function(squares) {
   Reduce(pmax, lapply(squares[-1], `-`, 3), squares[[1]])
 }
 
-# The test at the levels `taus`, as functions of a model.
-score_test <- function(x, y, taus, free = matrix(1, nrow(x)), weights = rep(1, nrow(x))) {
+covers_the_bulk <- function(taus, slack = 1e-9) {
+  min(taus) <= 0.25 + slack && max(taus) >= 0.75 - slack && any(abs(taus - 0.5) <= 0.15 + slack)
+}
+
+# The rows' densities, up to a factor, from their fitted quantiles: a column for each level.
+row_density <- function(fitted, y, taus) {
+  spread <- apply(fitted, 1, function(quantiles) cov(quantiles, qnorm(taus)) / var(qnorm(taus)))
+  usual <- median(spread)
+  if (usual <= 1e-9 * mad(y)) return(1)
+  narrow <- spread <= quantile(spread, min(1, max(0.05, 20 / length(y)))) + 1e-9 * usual
+  least <- median(abs(y - fitted[, which.min(abs(taus - 0.5))])[narrow]) / qnorm(0.75)
+  usual / pmax(spread, least, usual / 20)
+}
+
+# The test at the levels `taus`, as functions of a model. `density` is for levels that do not cover
+# the bulk.
+score_test <- function(x, y, taus, free = matrix(1, nrow(x)), weights = rep(1, nrow(x)),
+                       density = 1) {
   stopifnot(is.matrix(x), length(y) == nrow(x), weights > 0, !is.unsorted(taus))
   n <- nrow(x)
   weights <- weights / mean(weights)
   design <- function(model) cbind(free, x[, model, drop = FALSE])
 
   # Step 3.
-  directions <- function(model) {
-    root <- sqrt(weights)
-    residuals <- root * qr.resid(qr(root * design(model)), root * x)
+  directions <- function(model, density = 1) {
+    root <- sqrt(weights * density)
+    residuals <- weights * qr.resid(qr(root * design(model)), root * x) / root
     at_length(residuals, 1, 1e-9 * sqrt(colSums(x^2)))
   }
 
@@ -63,8 +80,12 @@ score_test <- function(x, y, taus, free = matrix(1, nrow(x)), weights = rep(1, n
       fits <- lapply(taus, rank_scores, design = weights * design(model), y = weights * y)
       psi <- sweep(sapply(fits, `[[`, "psi"), 2, sqrt(taus * (1 - taus)), `/`)
       sums <- at_length(psi %*% level_sums(length(taus)), n - ncol(free) - length(model))
-      products <- crossprod(directions(model), sums)
-      known[[key]] <- list(sums = sums, products = products,
+      if (covers_the_bulk(taus)) {
+        fitted <- design(model) %*% do.call(cbind, lapply(fits, `[[`, "coefficients"))
+        density <- row_density(fitted, y, taus)
+      }
+      products <- crossprod(directions(model, density), sums)
+      known[[key]] <- list(sums = sums, products = products, density = density,
                            loss = sum(sapply(fits, `[[`, "loss")),
                            outside = replace(c(best_sum(asplit(products^2, 2))), model, -Inf))
     }
@@ -80,7 +101,7 @@ score_test <- function(x, y, taus, free = matrix(1, nrow(x)), weights = rep(1, n
   # The joint statistics of the columns `first` (rows) with every column: the squared length of a
   # sum's projection on the plane of the two.
   pairs <- function(model, first) {
-    w <- directions(model)
+    w <- directions(model, fit(model)$density)
     cosine <- crossprod(w[, first, drop = FALSE], w)
     joint <- best_sum(lapply(asplit(fit(model)$products, 2), function(z) {
       z <- c(z)
@@ -103,7 +124,7 @@ score_test <- function(x, y, taus, free = matrix(1, nrow(x)), weights = rep(1, n
 
   list(p = ncol(x), outside = function(model) fit(model)$outside,
        loss = function(model) fit(model)$loss, statistics = statistics, pairs = pairs,
-       permuted = permuted)
+       permuted = permuted, density = function(model) fit(model)$density)
 }
 
 permutation_count <- function(level) min(max(800, ceiling(10 / level)), 20000)
@@ -234,15 +255,14 @@ score_search <- function(test, start, level, max_size, draws, leads = integer(),
 score_select <- function(x, y, taus, start = integer(), alpha = 0.05, free = matrix(1, nrow(x)),
                          weights = rep(1, nrow(x)), max_size = nrow(x) / log(nrow(x)),
                          draws = NULL) {
-  search <- function(taus, start, level, draws, ...) {
-    test <- score_test(x, y, taus, free, weights)
+  search <- function(test, start, level, draws, ...) {
     score_search(test, sort(start), level, floor(max_size), draws, ...)
   }
-  slack <- 1e-9
-  if (min(taus) <= 0.25 + slack && max(taus) >= 0.75 - slack &&
-        any(abs(taus - 0.5) <= 0.15 + slack)) {
-    return(search(taus, start, 0.8 * alpha, draws))
+  if (covers_the_bulk(taus)) {
+    return(search(score_test(x, y, taus, free, weights), start, 0.8 * alpha, draws))
   }
-  leads <- search(1:9 / 10, start, 0.25 * alpha, NULL)$selected
-  search(taus, leads, 0.4 * alpha, draws, leads, 0.25 * alpha)
+  whole <- score_test(x, y, 1:9 / 10, free, weights)
+  leads <- search(whole, start, 0.25 * alpha, NULL)$selected
+  test <- score_test(x, y, taus, free, weights, whole$density(leads))
+  search(test, leads, 0.4 * alpha, draws, leads, 0.25 * alpha)
 }

@@ -81,7 +81,7 @@ class ScoreRule:
 
 def _score_checks(inputs: Inputs, answer: Answer) -> Iterator[Check]:
     fits = [_fit(inputs, seed=seed) for seed in range(_SEEDS)]
-    summaries = [fit.summary() for fit in fits]
+    summaries = [fit.summary(effects=False) for fit in fits]
     tables = [pd.concat([summary.table, summary.misses]) for summary in summaries]
     names = pd.Index([f"x{j + 1}" for j in range(inputs["x"].shape[1])])
     theirs = pd.DataFrame({key: answer[key] for key in ("statistic", "threshold", "level")}, names)

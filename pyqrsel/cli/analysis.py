@@ -18,6 +18,7 @@ _PLANS = {
     "fit": ("fitting", "plan_fit"),
     "path": ("fitting", "plan_path"),
     "select": ("selecting", "plan"),
+    "effect": ("effects", "plan"),
     "rqss": ("models.additive", "plan"),
     "crq": ("models.censored", "plan"),
     "nlrq": ("models.nonlinear", "plan"),

@@ -122,6 +122,19 @@ def select(
     alpha: Annotated[
         Number, option("--alpha", "X", "score: the chance of any noise variable; 0.05 by default.")
     ] = None,
+    fdr: Annotated[
+        Number, option("--fdr", "X", "score: a false-discovery rate, in place of --alpha.")
+    ] = None,
+    cluster: Annotated[
+        Text, option("--cluster", "COLUMN", "global to ridge: groups of dependent rows.")
+    ] = None,
+    block: Annotated[
+        Whole, option("--block", "N", "global to ridge: rows to a block, for a time series.")
+    ] = None,
+    effects: Annotated[
+        bool | None,
+        option("--effects/--no-effects", None, "Intervals and bands; by default under score."),
+    ] = None,
     inclusion: Annotated[
         Whole, option("--inclusion", "N", "Add how often N half-samples select each column.")
     ] = None,
@@ -194,6 +207,28 @@ def select(
     Example: pyqrsel select genes.csv 'y ~ .' --method scad --tau 0.25,0.5,0.75
     """
     start("select", **locals())
+
+
+@analysis
+def effect(
+    target: Annotated[list[str], option("--target", "TERM", "Whose effect is wanted. Repeatable.")],
+    tau: Annotated[str, typer.Option(metavar="LEVELS", help="Such as 0.1,0.5,0.9.")] = "0.5",
+    keep: Annotated[Texts, option("--keep", "TERM", "Always a control. Repeatable.")] = None,
+    cluster: Annotated[Text, option("--cluster", "COLUMN", "Groups of dependent rows.")] = None,
+    block: Annotated[Whole, option("--block", "N", "Rows to a block, for a time series.")] = None,
+    conf_level: Annotated[
+        Number, option("--conf-level", "X", "Coverage of the intervals; 0.95 by default.")
+    ] = None,
+    R: Annotated[Whole, option("--R", "N", "Bootstrap draws; 200 by default.")] = None,
+    seed: Annotated[Whole, option("--seed", "N", "For all that is random; 0 by default.")] = None,
+    n_jobs: Jobs = None,
+    **shared: Any,
+) -> None:
+    """Estimate the effects of chosen terms among many controls, with valid intervals.
+
+    Example: pyqrsel effect people.csv 'wage ~ .' --target union --tau 0.1,0.5,0.9
+    """
+    start("effect", **locals())
 
 
 analysis(commands.rqss)

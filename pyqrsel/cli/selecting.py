@@ -9,14 +9,24 @@ import pandas as pd
 import pyqrsel as qr
 from pyqrsel.cli.console import UsageError
 from pyqrsel.cli.flags import flag
-from pyqrsel.cli.options import named_lists, named_numbers, numbers, refuse
+from pyqrsel.cli.options import given, named_lists, named_numbers, numbers, refuse
 from pyqrsel.cli.report import Model, Report, Work, in_full, level_table, path_table
 
 _ALL = ("inclusion", "na_action", "n_jobs")
-_TUNED = ("standardize", "penalty_factor", "max_size", "folds", "seed", "plot_kind", *_ALL)
+_TUNED = (
+    "standardize",
+    "penalty_factor",
+    "max_size",
+    "folds",
+    "seed",
+    "plot_kind",
+    "effects",
+    *_ALL,
+)
 _GRID = ("tau", "select", "lambda_", "nlambda", *_TUNED)
-_PEN = ("alpha", "joint", "groups", "group", "norm", "one_se", "smooth", "degree", "knots", *_GRID)
-_GLOBAL = ("tau_range", "select", "alpha", "lambda_", "initial_lambda", "weight", "exact")
+_SCORED = ("alpha", "fdr", "cluster", "block")
+_PEN = (*_SCORED, "joint", "groups", "group", "norm", "one_se", "smooth", "degree", "knots", *_GRID)
+_GLOBAL = ("tau_range", "select", *_SCORED, "lambda_", "initial_lambda", "weight", "exact")
 
 #: For each method, its function and the options that apply to it.
 METHODS = {
@@ -78,7 +88,10 @@ def _check_options(method: str, options: dict[str, Any]) -> None:
     if select != "cv":
         refuse(options, ["folds", "one_se"], "needs --select cv")
     if select != "score":
-        refuse(options, ["alpha"], "needs --select score; the penalty is --lambda")
+        refuse(options, ["alpha", "fdr"], "needs --select score; the penalty is --lambda")
+    for one, other in (("alpha", "fdr"), ("cluster", "block")):
+        if one in options:
+            refuse(options, [other], f"does not go with {flag(one)}")
     if options.get("inclusion", 1) < 1:
         raise UsageError("--inclusion must be at least 1")
     if function == "rq_pen" and "smooth" not in options:
@@ -112,8 +125,9 @@ def _select(method: str, options: dict[str, Any], kind: str, model: Model) -> Re
     if data.empty and model.subset is not None:
         raise qr.InputError("subset selects no rows")
     function, halves = getattr(qr, METHODS[method][0]), options.pop("inclusion", None)
+    effects = options.pop("effects", None)
     result = function(model.formula, data=data, weights=model.weights, **options)
-    fields = {"method": method, "selected": result.selected}
+    fields = {"method": method, "selected": result.selected, **given(options, ["cluster", "block"])}
     if "groups" in options:
         fields["selected_groups"] = result.selected_groups
     added = ""
@@ -132,12 +146,20 @@ def _select(method: str, options: dict[str, Any], kind: str, model: Model) -> Re
         table = level_table(beta[beta.any(axis=1)])
     fields["h" if method == "dantzig" else "lambda"] = result.lambda_
     fields["select"] = result._choice.select if len(result.tuning) > 1 else None
-    summary = result.summary()
+    summary = result.summary(effects=effects)
+    if summary.effects is not None:
+        fields["effects"] = summary.effects.to_dict("records")
+    if summary.constancy is not None:
+        fields["constancy"] = summary.constancy.to_dict()
     if summary.misses is not None:
         tests = pd.concat([summary.table[summary.misses.columns], summary.misses])
         tests = tests[~tests.index.duplicated()]  # a group may be named like another's column
-        fields["alpha"], fields["tests"] = result._choice.evidence.alpha, tests.to_dict("index")
-    return Report(f"{summary}{added}", table, fields, used, lambda: result.plot(kind), result)
+        rate = result._choice.evidence.rate
+        fields |= {rate.name: rate.value, "tests": tests.to_dict("index")}
+        fields["alternatives"] = summary.alternatives
+    bands = summary.effects is not None if kind == "coefficients" else None
+    draw = partial(result.plot, kind, bands=bands)
+    return Report(f"{summary}{added}", table, fields, used, draw, result)
 
 
 def _inclusion_text(shares: pd.Series, selected: list[str], halves: int) -> str:

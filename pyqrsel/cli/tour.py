@@ -10,6 +10,7 @@ from pyqrsel.core.types import Floats
 _COPIES = 30
 _NEXT = """\
 pyqrsel select data.csv "y ~ ." --method global --plot selected.png
+pyqrsel effect data.csv "y ~ ." --target x --tau 0.1,0.5,0.9
 pyqrsel fit data.csv "y ~ x + group" --tau 0.1,0.5,0.9 --se nid --output fit.csv
 pyqrsel path data.csv "y ~ x + group" --plot path.png"""
 
@@ -18,8 +19,8 @@ def title(text: str) -> str:
     return f"{text}\n{'=' * len(text)}"
 
 
-def select_variables() -> bool:
-    """Whether no shuffled copy was selected, and a miscoded response changed nothing."""
+def select_variables() -> tuple[qr.Selection, bool]:
+    """Also whether no shuffled copy was selected, and a miscoded response changed nothing."""
     x, y = _schools()
     rng, real = np.random.default_rng(0), list(x.columns)
     copies = [
@@ -35,12 +36,16 @@ def select_variables() -> bool:
     )
     selection = qr.rq_global(x, y)
     show(f"{selection.summary()}\n")
+    bands = selection.effects().bands().set_index(["term", "tau"]).loc["PERBLACK"]
+    show(
+        f"PERBLACK, with 95% bands at each level (conf) and for its whole curve\n{bands.round(2)}\n"
+    )
     wrong = [name for name in selection.selected if name not in real]
     show(f"Shuffled copies selected: {', '.join(wrong) or 'none'}")
     again = qr.rq_global(x, np.r_[9999.0, y[1:]]).selected
     same = again == selection.selected
     show(f"With one response miscoded as 9999: {'the same columns' if same else again}\n")
-    return same and not wrong
+    return selection, same and not wrong
 
 
 def _schools() -> tuple[pd.DataFrame, Floats]:

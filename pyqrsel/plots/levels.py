@@ -1,24 +1,38 @@
 """Coefficients at a finite set of levels."""
 
-from typing import Any
-
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from pyqrsel.plots.panels import plain_text
 
 
-def plot_bars(coefficients: pd.Series) -> Any:
-    figure, panel = plt.subplots(figsize=(5, 1.4 + 0.25 * len(coefficients)), layout="constrained")
-    panel.barh([plain_text(name) for name in coefficients.index], coefficients)
+def plot_bars(coefficients: pd.Series, effects: pd.DataFrame | None, note: str) -> Figure:
+    """`effects` has an estimate and its 95% interval for each row, as in `tidy`."""
+    figure, panel = plt.subplots(
+        figsize=(5.5, 2.0 + 0.25 * len(coefficients)), layout="constrained"
+    )
+    panel.barh(
+        [plain_text(name) for name in coefficients.index],
+        coefficients,
+        alpha=0.6,
+        label="selected model",
+    )
+    if effects is not None:
+        centres, half = effects["estimate"], effects["conf_high"] - effects["estimate"]
+        label = "with added controls, 95% interval"
+        panel.errorbar(centres, np.arange(len(effects)), xerr=half, fmt="k.", label=label)
+        figure.legend(loc="outside lower center", ncols=2, frameon=False)
+    if note:
+        figure.suptitle(note, fontsize="small", wrap=True)
     panel.axvline(0.0, color="0.3", linewidth=0.8)
     panel.invert_yaxis()
     panel.set_xlabel("coefficient")
     return figure
 
 
-def plot_heat_map(coefficients: pd.DataFrame) -> Any:
+def plot_heat_map(coefficients: pd.DataFrame) -> Figure:
     """Rows by levels, with exact zeros left white."""
     rows, levels = coefficients.shape
     size = (3.2 + 0.5 * levels, 1.6 + min(0.25 * rows, 12))

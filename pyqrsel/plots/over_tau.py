@@ -43,12 +43,14 @@ def plot_over_tau(
     bands: Sequence[Band] = (),
     lines: Floats | None = None,
     span: Floats | None = None,
+    centres: Floats | None = None,
     note: str = "",
 ) -> Figure:
     """A panel for each row, against the levels in the columns.
 
     With `steps` (levels, 2) each column holds between those ends. `lines` has a least-squares
-    estimate for each row, and then any limits. Levels outside `span` are shaded.
+    estimate for each row, and then any limits. Levels outside `span` are shaded. `centres`
+    (terms, levels) are the estimates of the bands, where the curves are those of a selected model.
     """
     figure: Figure
     figure, axes = panel_grid(coefficients.index, "τ")
@@ -61,6 +63,9 @@ def plot_over_tau(
             keys["least squares"] = panel.axhline(lines[j, 0], color="C3", linewidth=1.0)
             for limit in lines[j, 1:]:
                 panel.axhline(limit, color="C3", linewidth=0.8, linestyle="--")
+        if centres is not None:
+            keys["selected model"] = curve
+            (keys["with added controls"],) = panel.plot(bands[0].taus, centres[j], "k.", zorder=2.3)
         for band in bands:
             finite = band.ends[j][np.isfinite(band.ends[j])]
             panel.update_datalim(np.column_stack([np.full(len(finite), taus[0]), finite]))

@@ -1,18 +1,19 @@
 """Curves against the tuning parameter. `tuning` is the table of a selection."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pyqrsel.core.types import Floats
 from pyqrsel.plots.panels import log_x_axis, panel_grid, plain_text
 
 
-def plot_tuning(tuning: pd.DataFrame, criterion: str, parameter: str) -> Any:
+def plot_tuning(tuning: pd.DataFrame, criterion: str, parameter: str) -> Figure:
     figure, (top, bottom) = plt.subplots(
         2, sharex=True, figsize=(6, 4.8), height_ratios=(2, 1), layout="constrained"
     )
@@ -31,7 +32,7 @@ def plot_tuning(tuning: pd.DataFrame, criterion: str, parameter: str) -> Any:
 
 def plot_shrinkage(
     tuning: pd.DataFrame, beta: Floats, labels: Sequence[str | None], taus: Floats, parameter: str
-) -> Any:
+) -> Figure:
     """`beta` is candidates by columns by levels. Columns without a label are drawn in grey."""
     figure, axes = panel_grid([f"τ = {tau:g}" for tau in taus], None)
     figure.set_size_inches(figure.get_size_inches() * [1, 1.3] + [2.5, 0])
@@ -45,8 +46,9 @@ def plot_shrinkage(
     return figure
 
 
-def _mark_choice(panel: Any, tuning: pd.DataFrame, parameter: str) -> None:
-    panel.axvline(tuning["lambda"][tuning["chosen"]].item(), color="0.3", linestyle=":")
+def _mark_choice(panel: Axes, tuning: pd.DataFrame, parameter: str) -> None:
+    if tuning["chosen"].any():
+        panel.axvline(tuning["lambda"][tuning["chosen"]].item(), color="0.3", linestyle=":")
     panel.set_xlabel("λ" if parameter == "lambda" else parameter)
     if (tuning["lambda"] > 0).all():
         log_x_axis(panel)

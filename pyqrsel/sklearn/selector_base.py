@@ -63,8 +63,12 @@ class _Selection(_SelectionParameters, _QuantileRegressor, _Selector):
 
     def fit(self, X: Features, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Select and fit. Rows and their weights are matched by position."""
+        return self._fit(X, y, sample_weight, self._arguments())
+
+    def _fit(
+        self, X: Features, y: ArrayLike, sample_weight: ArrayLike | None, arguments: dict[str, Any]
+    ) -> Self:
         (x, y), weights = self._training(X, y), _by_position(sample_weight)
-        arguments = self._arguments()
         by_column = all(arguments.get(name) is None for name in ("smooth", "groups"))
         if self.penalty_factor is not None and by_column:
             arguments["penalty_factor"] = _without_aliases(self.penalty_factor, x, y, weights)
@@ -74,6 +78,21 @@ class _Selection(_SelectionParameters, _QuantileRegressor, _Selector):
         self.support_ = np.isin(self._names(), [*result.selected, *free, *smooth])
         setattr(self, self._TUNED, result.lambda_)
         return self._keep_main_level()
+
+
+class _ScoredSelection(_Selection):
+    """For the methods that have the score rule."""
+
+    def fit(
+        self,
+        X: Features,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        cluster: ArrayLike | None = None,
+    ) -> Self:
+        """Select and fit. `cluster` labels dependent rows. All are matched by position."""
+        given = {} if cluster is None else {"cluster": np.asarray(cluster)}
+        return self._fit(X, y, sample_weight, self._arguments() | given)
 
 
 def _without_aliases(

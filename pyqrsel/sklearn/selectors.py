@@ -32,7 +32,12 @@ from pyqrsel.sklearn.base import (
     _nearest_median,
 )
 from pyqrsel.sklearn.inputs import as_response
-from pyqrsel.sklearn.selector_base import _Selection, _SelectionParameters, _Selector
+from pyqrsel.sklearn.selector_base import (
+    _ScoredSelection,
+    _Selection,
+    _SelectionParameters,
+    _Selector,
+)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -42,6 +47,8 @@ class _PenParameters(_SelectionParameters):
     penalty: PenaltyName = "lasso"
     select: PenSelect | None = None
     score_alpha: float = 0.05
+    fdr: float | None = None
+    block: int | None = None
     smooth: str | Iterable[str] | None = None
     degree: Degree = 3
     knots: Knots = 0
@@ -54,7 +61,7 @@ class _PenParameters(_SelectionParameters):
     norm: Norm | None = None
 
 
-class RqPen(_PenParameters, _Selection):
+class RqPen(_PenParameters, _ScoredSelection):
     """`rq_pen`, with any of its penalties, as a regressor and a feature selector.
 
     `alpha` is one value, candidates, or None for a grid. With `standardize=False` it is the `alpha`
@@ -91,11 +98,13 @@ class _GlobalParameters(_SelectionParameters):
     exact: bool = True
     select: GlobalSelect = "score"
     score_alpha: float = 0.05
+    fdr: float | None = None
+    block: int | None = None
     initial_alpha: float | None = None
     groups: GroupLabels | None = None
 
 
-class RqGlobal(_GlobalParameters, _Selection):
+class RqGlobal(_GlobalParameters, _ScoredSelection):
     """`rq_global`, with the attributes of `RqPen`. It predicts at any level in `tau_range`."""
 
     result_: GlobalSelection

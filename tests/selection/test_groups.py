@@ -196,7 +196,7 @@ def test_splines_are_selected_whole(method):
     assert len(fit.selected) == 14
 
 
-@pytest.mark.filterwarnings("ignore::pyqrsel.NonUniqueWarning")
+@pytest.mark.filterwarnings("ignore::pyqrsel.NonUniqueWarning", "ignore:a lasso keeps")
 @pytest.mark.parametrize("method", METHODS)
 def test_aliased_terms_and_empty_cells_are_fitted_and_refitted(method):
     data = factors(4)
@@ -280,7 +280,20 @@ def test_smooth_columns_stay_free_beside_groups():
 def test_without_groups_the_summary_points_to_them():
     data = factors(0).assign(g=lambda d: pd.Categorical(d.g, list("cabde")))
     assert "Only part of 'g' is kept" in qr.rq_global("y ~ .", data=data).summary().note
-    assert qr.rq_global("y ~ x0 + x1", data=data).summary().note is None
+    assert qr.rq_global("y ~ x0 + x1", data=data).summary(effects=False).note is None
+
+
+@pytest.mark.parametrize("options", [{}, {"lambda_": 0.01}], ids=["score", "fixed"])
+def test_labelled_groups_do_not_depend_on_the_order_of_their_columns(options):
+    rng, groups = np.random.default_rng(0), {f"v{j}": f"g{j // 3}" for j in range(12)}
+    for _ in range(3):
+        x = pd.DataFrame(rng.normal(size=(150, 12))).add_prefix("v")
+        y = x.v0 + 0.8 * x.v3 + 0.35 * x.v5 + rng.standard_t(3, 150)
+        one, other = (
+            qr.rq_global(z, y, groups=groups, **options).penalized.predict(x, tau=0.47)
+            for z in (x, x.iloc[:, rng.permutation(12)])
+        )
+        assert_allclose(one, other, atol=1e-8)
 
 
 def test_a_selected_factor_keeps_most_of_its_effect():

@@ -340,3 +340,12 @@ def test_the_columns_of_an_encoder_are_kept_together(kind):
     model.fit(codes, 2.0 * (codes[:, 1] == 2) + rng.normal(size=200))
     assert model[-1].get_support().tolist() == [False] * 4 + [True] * 4 + [False] * 4
     assert model.predict([[0, 2, 0]]) - model.predict([[0, 1, 0]]) == pytest.approx(2, abs=0.6)
+
+
+def test_clusters_and_fdr_reach_the_selection():
+    rng, cluster = np.random.default_rng(0), np.arange(100) // 2
+    x = rng.normal(size=(100, 4))
+    y = x[:, 0] + rng.normal(size=100)
+    found = qs.RqGlobal(fdr=0.2).fit(x, y, cluster=pd.Series(cluster, index=np.arange(100) + 7))
+    assert "100 rows in 50 clusters; columns chosen by score at fdr = 0.2" in repr(found.result_)
+    assert "in 25 clusters" in repr(qs.RqPen(block=4, nlambda=5).fit(x, y).result_)

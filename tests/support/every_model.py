@@ -54,6 +54,7 @@ MODELS = {
         "y ~ scale(x) + g + junk + z", data=DATA, tau=LEVELS, smooth="z", nlambda=8
     ),
     "scad": lambda: qr.rq_pen(OFFERED, data=DATA, penalty="scad", nlambda=8),
+    "rq_effect": lambda: qr.rq_effect(OFFERED, DATA, ["scale(x)", "g"], LEVELS),
     "rq_het": lambda: qr.rq_het(OFFERED, data=DATA, tau=LEVELS, lambda_=0.02),
     "rq_fused": lambda: qr.rq_fused(OFFERED, data=DATA, tau=LEVELS, lambda_=0.01),
     "joint refit": lambda: qr.rq_dantzig(OFFERED, data=DATA, tau=LEVELS, h=0.05).refit(),

@@ -36,8 +36,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PENALIZED = (
-    "a penalized path is shrunk, so it has no standard errors: use rq_effect, or the effects() of "
-    "a selection"
+    "a penalized or selected path has no standard errors of its own: use rq_effect, or the "
+    "effects() of a selection"
 )
 
 

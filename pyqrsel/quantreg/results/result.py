@@ -15,7 +15,7 @@ from pyqrsel.design.model import INTERCEPT
 from pyqrsel.quantreg.common.levels import as_levels
 from pyqrsel.quantreg.common.options import Terms
 from pyqrsel.quantreg.common.tables import Values, format_html, format_table
-from pyqrsel.quantreg.prediction.coefficients import Discrete, Interpolated, Piecewise
+from pyqrsel.quantreg.prediction.coefficients import Discrete
 from pyqrsel.quantreg.reporting.anova_result import Anova
 from pyqrsel.quantreg.reporting.figures import term_positions
 from pyqrsel.quantreg.reporting.hypotheses import read_hypotheses
@@ -23,13 +23,16 @@ from pyqrsel.quantreg.reporting.inference import Inference
 from pyqrsel.quantreg.reporting.summaries import LevelSummary, Summaries, wald_table
 from pyqrsel.quantreg.reporting.wald_tests import linear_test
 from pyqrsel.quantreg.results.bootstrap import BootstrapOptions, Draws, bootstrap
+from pyqrsel.quantreg.results.plotting import plot_coefficients
 from pyqrsel.quantreg.results.predicting import Predicting
 from pyqrsel.quantreg.results.process import Null, ProcessTest, band_table, process_test
 from pyqrsel.quantreg.results.specification import Specification
-from pyqrsel.quantreg.uncertainty.clusters import cluster_ways
+from pyqrsel.quantreg.uncertainty.clusters import cluster_ways, one_way, used_codes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from pyqrsel.plots.over_tau import Band
 
 Bands = Literal["pointwise", "uniform", "both"]
 #: The steps in τ of a path's tables, and of its bands.
@@ -291,13 +294,8 @@ class Result(Predicting[Values]):
         """Codes for the rows of positive weight."""
         if cluster is None:
             return None
-        codes, *others = cluster_ways(cluster, self._design, self._given_data())
-        if others:
-            raise InputError("the bootstrap takes one set of clusters: give the coarser")
-        codes = pd.factorize(codes[self._design.used_rows])[0]
-        if not codes.any():
-            raise InputError("cluster has one label only; inference needs several clusters")
-        return np.asarray(codes, np.int64)
+        ways = cluster_ways(cluster, self._design, self._given_data())
+        return used_codes(one_way(ways), self._design.weights)
 
     def _plot_over_tau(
         self,
@@ -308,36 +306,37 @@ class Result(Predicting[Values]):
         lines: Floats | None = None,
         note: str = "",
     ) -> Figure:
-        from pyqrsel.plots.over_tau import Band, plot_over_tau
-
-        predictor, drawn = self._predictor, []
-        names, own = list(predictor._names), predictor._coefficients
-        values, named = own.values[: len(predictor._named)], predictor._named
+        predictor = self._predictor
+        named = predictor._named
+        values = predictor._coefficients.values[: len(named)]
         if parm is None and self._refusal() is not None and values.any():
             parm = named[values.any(axis=1)].tolist()
-        shown = term_positions(parm, names)
-        if bands is not None and bands is not False:
-            kind = one_of("both" if bands is True else bands, "bands", get_args(Bands))
-            table, taus = (
-                Result.bands(self, alpha, **options),
-                self._chosen_levels(None, _BAND_STEP),
-            )
-            for name, prefix in (("uniform", "uniform"), ("pointwise", "conf")):
-                ends = table[[f"{prefix}_low", f"{prefix}_high"]].to_numpy()
-                ends = ends.reshape(len(names), len(taus), 2)[shown]
-                if kind in (name, "both"):
-                    drawn.append(Band(taus, ends, 1.0 - alpha, name == "uniform"))
-        elif options:
-            raise InputError(f"{next(iter(options))} has no effect on a plot without bands")
-        curves = pd.DataFrame(values, named, own.levels).reindex(shown, fill_value=0.0)
-        return plot_over_tau(
-            curves.set_axis([names[j] for j in shown]),
-            steps=own.intervals if isinstance(own, Piecewise) else None,
-            span=own.span if isinstance(own, Interpolated) else None,
-            bands=drawn,
-            lines=None if lines is None else lines[shown],
-            note=note,
-        )
+        shown = term_positions(parm, list(predictor._names))
+        drawn = self._bands_to_draw(shown, bands, alpha, options)
+        return plot_coefficients(predictor, shown, drawn, lines=lines, note=note)
+
+    def _bands_to_draw(
+        self, shown: list[int], bands: Bands | bool | None, alpha: float, options: Mapping[str, Any]
+    ) -> list[Band]:
+        from pyqrsel.plots.over_tau import Band
+
+        if bands is None or bands is False:
+            if options:
+                raise InputError(f"{next(iter(options))} has no effect on a plot without bands")
+            return []
+        kind = one_of("both" if bands is True else bands, "bands", get_args(Bands))
+        if len(taus := self._chosen_levels(None, _BAND_STEP)) == 1:  # the two kinds are the same
+            self._require_errors()
+            draws = self._draws(taus, options)
+            kind, table = "pointwise", band_table(draws, taus, as_fraction(alpha, "alpha"))
+        else:
+            table = Result.bands(self, alpha, **options)
+        drawn = []
+        for name, prefix in (("uniform", "uniform"), ("pointwise", "conf")):
+            ends = table[[f"{prefix}_low", f"{prefix}_high"]].to_numpy().reshape(-1, len(taus), 2)
+            if kind in (name, "both"):
+                drawn.append(Band(taus, ends[shown], 1.0 - alpha, name == "uniform"))
+        return drawn
 
     def _printed(self) -> tuple[pd.DataFrame, list[str]]:
         """The table of coefficients, and the lines below it."""

@@ -9,8 +9,12 @@ import numpy as np
 from pyqrsel.core.types import Floats, Ints
 from pyqrsel.design.arrays import is_sparse
 from pyqrsel.quantreg.common.problem import LinearProblem
-from pyqrsel.quantreg.uncertainty.cautions import warn_of_few_effective_clusters, warn_of_ties
-from pyqrsel.quantreg.uncertainty.small_groups import warn_of_small_groups
+from pyqrsel.quantreg.uncertainty.cautions import (
+    rows_on_fit,
+    warn_of_few_effective_clusters,
+    warn_of_ties,
+)
+from pyqrsel.quantreg.uncertainty.small_groups import warn_of_few_rows, warn_of_small_groups
 from pyqrsel.quantreg.uncertainty.standard_errors import check_rows, refit
 from pyqrsel.quantreg.uncertainty.uneven_weights import TRIM, warn_of_weights
 from pyqrsel.solvers.large.reweighted import Reweighted, reach_of
@@ -63,12 +67,21 @@ class LinearSpecification:
 
     def caution(self, clusters: Ints | None, shown: Ints | None = None) -> None:
         """`shown` are the columns that will be reported, by default all."""
-        problem, tau, beta = self._levels[len(self._levels) // 2]
+        problem, tau, beta = max(self._levels, key=lambda level: rows_on_fit(level[0], level[2]))
         warn_of_ties(problem, beta, tau, "boot", "br")
         warn_of_small_groups(problem, [level[1] for level in self._levels], inference=True)
-        question_clusters(problem.x, problem.weights, clusters, problem.columns, shown)
-        problem, tau, beta = max(self._levels, key=lambda level: abs(level[1] - 0.5))
+        problem, tau, beta = self._outermost
         warn_of_weights(problem, beta, tau, "wxy" if clusters is None else "cluster", TRIM)
+        self.question_columns(clusters, shown)
+
+    def question_columns(self, clusters: Ints | None, shown: Ints | None) -> None:
+        problem, tau, _ = self._outermost
+        warn_of_few_rows(problem, tau, shown)
+        question_clusters(problem.x, problem.weights, clusters, problem.columns, shown)
+
+    @property
+    def _outermost(self) -> tuple[LinearProblem, float, Floats]:
+        return max(self._levels, key=lambda level: abs(level[1] - 0.5))
 
 
 def question_clusters(

@@ -24,16 +24,20 @@ _FEW_EFFECTIVE = 10
 
 def warn_of_ties(problem: LinearProblem, beta: Floats, tau: float, se: str, method: str) -> None:
     """Every method but the rank test needs the response to have a density at the fit."""
-    x, y = (used := problem.used()).x, used.y
-    on_fit = np.count_nonzero(np.abs(y - x @ beta) <= 1e-12 * (abs(x) @ np.abs(beta)) + _floor(y))
-    if are_many_ties(int(on_fit), len(y), len(beta)):
+    on_fit, n = rows_on_fit(problem, beta), problem.rows
+    if are_many_ties(on_fit, n, len(beta)):
         where = "an ordinary fit's summary" if method in ("lasso", "conquer") else "summary"
         warn(
-            f"the response is discrete: {on_fit} of {len(y)} rows lie on the fit at tau = {tau:g}. "
+            f"the response is discrete: {on_fit} of {n} rows lie on the fit at tau = {tau:g}. "
             f"se={se!r} assumes a continuous response, and can be far too small or too large. The "
             f"rank intervals of {where}(se='rank') allow for ties",
             RuntimeWarning,
         )
+
+
+def rows_on_fit(problem: LinearProblem, beta: Floats) -> int:
+    x, y = (used := problem.used()).x, used.y
+    return int(np.sum(np.abs(y - x @ beta) <= 1e-12 * (abs(x) @ np.abs(beta)) + _floor(y)))
 
 
 def are_many_ties(on_fit: int, n: int, p: int) -> bool:

@@ -1,11 +1,14 @@
-"""Warnings for a dummy for each of many small groups, as for the persons of a short panel."""
+"""Warnings for groups that are too small for a level, such as the persons of a short panel."""
 
 from collections.abc import Iterable
 
 import numpy as np
 
+from pyqrsel.core.checks import listing
 from pyqrsel.core.errors import warn
-from pyqrsel.quantreg.common.groups import largest_factor, span
+from pyqrsel.core.types import Ints
+from pyqrsel.design.language.limits import MANY_COLUMNS
+from pyqrsel.quantreg.common.groups import dummies, largest_factor, span
 from pyqrsel.quantreg.common.problem import LinearProblem
 
 #: A fit is in doubt from this many groups that are too small, with this share of the rows.
@@ -14,6 +17,28 @@ _GROUPS, _SHARE = 5, 0.2
 _EXTREME = 1e-5
 #: Intervals are in doubt from this bias in τ, in standard errors, or below this mean group size.
 _BIAS, _ROWS = 1.5, 5
+#: A bootstrap sees too little of a tail in which a coefficient has fewer rows than this.
+_IN_THE_TAIL = 2.0
+
+
+def warn_of_few_rows(problem: LinearProblem, tau: float, shown: Ints | None) -> None:
+    """For a dummy that is rarely 1, or rarely 0. `shown` are by default all columns."""
+    x, tail = problem.used().x, min(tau, 1.0 - tau)
+    if shown is None and len(largest_factor(x).columns) >= MANY_COLUMNS:
+        return  # `warn_of_small_groups` speaks of those
+    counts = {
+        problem.columns[j]: count
+        for j, rows in dummies(x)
+        if 0 < (count := min(len(rows), problem.rows - len(rows))) < _IN_THE_TAIL / tail
+        and (shown is None or j in shown)
+    }
+    if counts:
+        warn(
+            f"{listing(list(counts))} rest{'s' * (len(counts) == 1)} on as few as "
+            f"{min(counts.values())} rows, which hardly show the quantile at tau = {tau:g}. "
+            "Intervals there cover too seldom",
+            RuntimeWarning,
+        )
 
 
 def warn_of_small_groups(

@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
+from copy import copy
+from dataclasses import dataclass
 from numbers import Real
 from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 
-from pyqrsel.core.checks import whole_number
+from pyqrsel.core.checks import listing, whole_number
 from pyqrsel.core.errors import InputError
-from pyqrsel.core.types import ArrayLike, Floats, NaAction, Rows, TableLike
+from pyqrsel.core.types import ArrayLike, Floats, Ints, NaAction, Rows, TableLike
 from pyqrsel.design import Design, from_formula
 from pyqrsel.design.arrays import as_floats
 from pyqrsel.design.foreign import to_pandas
+from pyqrsel.design.language.hints import suggestion
 from pyqrsel.design.matrices import from_some_rows
 from pyqrsel.quantreg.common.levels import as_levels
+from pyqrsel.quantreg.common.options import Terms
+from pyqrsel.quantreg.uncertainty.clusters import cluster_ways, one_way
 
 #: A matrix, or a table of columns.
 Matrix: TypeAlias = "ArrayLike | TableLike"
@@ -74,15 +81,70 @@ def read_joint_levels(tau: object) -> Floats:
     return levels
 
 
-def read_alpha(alpha: object, select: str | None, validation: object) -> float:
-    """An `alpha` other than the default is refused where it would do nothing."""
-    if isinstance(alpha, bool) or not isinstance(alpha, Real) or not 0.0 < float(alpha) < 1.0:
-        raise InputError(f"alpha must be a probability between 0 and 1, not {alpha!r}")
-    if alpha != DEFAULT_ALPHA and (select != "score" or validation is not None):
+@dataclass(frozen=True)
+class ErrorRate:
+    """The chance of selecting any noise column, or the expected share of noise among those kept."""
+
+    value: float
+    is_fdr: bool = False
+
+    @property
+    def name(self) -> str:
+        return "fdr" if self.is_fdr else "alpha"
+
+
+def read_rate(alpha: object, fdr: object, select: str | None, validation: object) -> ErrorRate:
+    """An `fdr`, or an `alpha` other than the default, is refused where it would do nothing."""
+    name, value = ("alpha", alpha) if fdr is None else ("fdr", fdr)
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0.0 < float(value) < 1.0:
+        raise InputError(f"{name} must be a probability between 0 and 1, not {value!r}")
+    if fdr is not None and alpha != DEFAULT_ALPHA:
+        raise InputError("fdr takes the place of alpha: give one of them")
+    rate = ErrorRate(float(value), fdr is not None)
+    if rate != ErrorRate(DEFAULT_ALPHA) and (select != "score" or validation is not None):
         raise InputError(
-            "alpha is the level of select='score', without validation; the penalty is lambda_"
+            f"{name} is the level of select='score', without validation; the penalty is lambda_"
         )
-    return float(alpha)
+    return rate
+
+
+def read_clusters(
+    design: Design, data: object, cluster: Rows | None, block: int | None
+) -> Ints | None:
+    """A number for each row of the design. Blocks count only the rows of positive weight."""
+    if block is None:
+        return None if cluster is None else one_way(cluster_ways(cluster, design, data))
+    if cluster is not None:
+        raise InputError("block takes the place of cluster: give one of them")
+    used, length = design.used_rows, whole_number(block, "block", 1)
+    if (count := len(used) // length) < 2:
+        raise InputError(f"block={length} leaves fewer than two blocks of the {len(used)} rows")
+    return np.minimum(used.searchsorted(np.arange(len(design.y))) // length, count - 1)
+
+
+def table_of(x: object, y: Matrix | None, data: TableLike | None) -> TableLike | None:
+    """The caller's table, in which `cluster` may name a column."""
+    table = to_pandas(y if data is None else data) if isinstance(x, str) else None
+    return table.copy(deep=False) if isinstance(table, pd.DataFrame) else copy(table)
+
+
+def read_columns(names: Terms, design: Design, argument: str) -> Ints:
+    """The columns of these terms or columns, in increasing order. Backticks do not matter."""
+    places: defaultdict[str, set[int]] = defaultdict(set)
+    for j in range(design.intercept, len(design.columns)):
+        for label in (design.terms[j], design.columns[j]):
+            places[label.replace("`", "")].add(j)
+    found: set[int] = set()
+    for name in np.atleast_1d(np.array(names, dtype=object)):
+        if (key := str(name).replace("`", "")) not in places:
+            raise InputError(
+                f"{argument} has {name!r}, which is not among the columns and terms, "
+                f"{listing(list(places))}{suggestion(key, list(places))}"
+            )
+        found |= places[key]
+    if not found:
+        raise InputError(f"{argument} is empty")
+    return np.array(sorted(found))
 
 
 def read_candidates(values: object, name: str = "lambda_") -> Floats | None:

@@ -1,10 +1,12 @@
 """Rows held out for tuning: cross-validation folds, or a validation sample."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -12,12 +14,13 @@ from numpy.typing import NDArray
 
 from pyqrsel.core.errors import InputError
 from pyqrsel.core.parallel import jobs_for_large_data, parallel_map
-from pyqrsel.core.types import Floats, Ints
+from pyqrsel.core.types import Floats, Ints, Rows, TableLike
 from pyqrsel.design import Design, from_formula
 from pyqrsel.design.arrays import as_vector
 from pyqrsel.design.foreign import to_pandas
 from pyqrsel.design.language.parser import parse_formula
-from pyqrsel.selection.common.arguments import Folds
+from pyqrsel.quantreg.uncertainty.clusters import used_codes
+from pyqrsel.selection.common.arguments import Folds, read_clusters
 from pyqrsel.selection.common.losses import fenced_loss, reduced_loss
 from pyqrsel.selection.common.sample import Sample
 
@@ -29,23 +32,55 @@ HELD_OUT_LOSSES = (reduced_loss, fenced_loss)
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Holdout:
-    """The `folds` and `validation` arguments. Folds are checked only if they are used."""
+    """The `folds` and `validation` arguments, and the clusters that folds must keep whole.
+
+    Folds are checked only if they are used.
+    """
 
     folds: Folds
     validation: tuple[Floats, Floats] | None  # its design and response
+    clusters: Ints | None = None  # for the rows of the design
+    data: TableLike | None = None  # where later calls may find other clusters
 
     @classmethod
-    def read(cls, design: Design, x: object, *, folds: Folds, validation: object) -> Self:
+    def read(
+        cls, design: Design, x: object, *, folds: Folds, validation: object,
+        data: TableLike | None = None, cluster: Rows | None = None, block: int | None = None,
+    ) -> Self:  # fmt: skip
         """`x` is the caller's first argument, a formula or a matrix, that gave `design`."""
         rows = None if validation is None else _read_validation(validation, x, design)
-        return cls(folds=folds, validation=rows)
+        clusters = read_clusters(design, data, cluster, block)
+        return cls(folds=folds, validation=rows, clusters=clusters, data=data)
 
     def fold_numbers(self, design: Design, rng: np.random.Generator) -> Ints:
-        return _read_folds(self.folds, design, rng)
+        """For each row of positive weight."""
+        used, labels = design.used_rows, _fold_labels(self.folds, design)
+        units = (
+            np.arange(len(used))
+            if self.clusters is None
+            else used_codes(self.clusters, design.weights)
+        )
+        count, kind = int(units.max()) + 1, "rows" if self.clusters is None else "clusters"
+        if labels is None:
+            if not 2 <= (folds := int(cast(int, self.folds))) <= count:
+                raise InputError(
+                    f"folds must be from 2 to the number of {kind}, {count}, not {folds}"
+                )
+            return (rng.permutation(count) % folds)[units]
+        codes, distinct = pd.factorize(labels[used])
+        if (codes < 0).any() or len(distinct) < 2:
+            raise InputError("folds must have at least two labels, and no missing one")
+        if len(np.unique(units * len(distinct) + codes)) > count:
+            raise InputError("folds must keep each cluster whole: give a count, or other labels")
+        return codes.astype(np.int64)
 
     def on_rows(self, design: Design, rows: Ints) -> Self:
         labels = _fold_labels(self.folds, design)
-        return self if labels is None else replace(self, folds=labels[rows])
+        return replace(
+            self,
+            folds=self.folds if labels is None else labels[rows],
+            clusters=None if self.clusters is None else self.clusters[rows],
+        )
 
 
 def _fold_labels(folds: Any, design: Design) -> NDArray[Any] | None:
@@ -66,20 +101,6 @@ def _fold_labels(folds: Any, design: Design) -> NDArray[Any] | None:
         count = len(design.y) if design.origin is None else design.origin.count
         raise InputError(f"folds must be a count, or a label for each of the {count} rows")
     return labels
-
-
-def _read_folds(folds: Any, design: Design, rng: np.random.Generator) -> Ints:
-    """A fold number for each row of positive weight, from a count or from a label for each row."""
-    used = np.ones(len(design.y), np.bool_) if design.weights is None else design.weights > 0.0
-    n, labels = np.count_nonzero(used), _fold_labels(folds, design)
-    if labels is None:
-        if not 2 <= int(folds) <= n:
-            raise InputError(f"folds must be from 2 to the number of rows, {n}, not {folds}")
-        return rng.permutation(n) % int(folds)
-    codes, distinct = pd.factorize(labels[used])
-    if (codes < 0).any() or len(distinct) < 2:
-        raise InputError("folds must have at least two labels, and no missing one")
-    return codes.astype(np.int64)
 
 
 def cross_validate(

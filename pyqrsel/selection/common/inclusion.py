@@ -23,6 +23,7 @@ class Repeatable:
     offered: Bools  # the columns that are not free
     select: Callable[[Ints, np.random.Generator], list[str]]
     n_jobs: int | None
+    clusters: Ints | None = None  # of the rows of positive weight; a half has whole ones
 
     def inclusion(
         self, R: int, seed: Seed, *, n_jobs: int | None, progress: bool | None
@@ -31,7 +32,9 @@ class Repeatable:
         count, rng, rows = whole_number(R, "R", 1), read_seed(seed), self.design.used_rows
         seeds = [int(value) for value in rng.integers(2**62, size=(count + 1) // 2)]
         halves = [(seeds[k // 2], k % 2) for k in range(count)]
-        job, n_jobs = partial(_half, self.select, rows), self.n_jobs if n_jobs is None else n_jobs
+        units = np.arange(len(rows)) if self.clusters is None else self.clusters
+        job = partial(_half, self.select, rows, units)
+        n_jobs = self.n_jobs if n_jobs is None else n_jobs
         outcomes = parallel_map(job, halves, n_jobs, "half-samples", progress=progress)
         selections = [found for found in outcomes if isinstance(found, list)]
         if failures := [found for found in outcomes if isinstance(found, str)]:
@@ -45,14 +48,18 @@ class Repeatable:
 
 
 def _half(
-    select: Callable[[Ints, np.random.Generator], list[str]], rows: Ints, which: tuple[int, int]
+    select: Callable[[Ints, np.random.Generator], list[str]],
+    rows: Ints,
+    units: Ints,
+    which: tuple[int, int],
 ) -> list[str] | str:
     """The selected names, or why there are none. The whole sample has given its warnings."""
     seed, side = which
-    shuffled, size = np.random.default_rng(seed).permutation(rows), len(rows) // 2
+    shuffled = np.random.default_rng(seed).permutation(int(units.max()) + 1)
+    size = len(shuffled) // 2
     try:
         with unheard():
-            half = np.sort(shuffled[side * size : (side + 1) * size])
+            half = rows[np.isin(units, shuffled[side * size : (side + 1) * size])]
             return select(half, np.random.default_rng([seed, side]))
     except InputError as error:
         return str(error)

@@ -6,10 +6,11 @@ import numpy as np
 
 from pyqrsel.core.checks import listing
 from pyqrsel.core.errors import InputError, SelectionWarning, warn
-from pyqrsel.core.types import Bools, Floats
+from pyqrsel.core.types import Bools, Floats, Ints
 from pyqrsel.design import Design
 from pyqrsel.design.language.table import row_label
 from pyqrsel.quantreg.common.problem import LinearProblem
+from pyqrsel.quantreg.uncertainty.clusters import used_codes
 from pyqrsel.selection.common.groups import Groups
 from pyqrsel.selection.common.options import Columns
 from pyqrsel.selection.common.sample import Grouping, Sample, Scaling, robust_centre_and_spread
@@ -22,7 +23,9 @@ _MOST_NAMED = 3
 _TOLERANCE = 1e-10
 
 
-def prepare(design: Design, columns: Columns) -> tuple[Sample, Scaling]:
+def prepare(
+    design: Design, columns: Columns, clusters: Ints | None = None
+) -> tuple[Sample, Scaling]:
     """Settle the units, and remove the columns that can add nothing."""
     problem, standardize, groups = LinearProblem.of(design), columns.standardize, columns.groups
     x, y, weights, factor = problem.x, problem.y, problem.weights, columns.factor.copy()
@@ -37,7 +40,7 @@ def prepare(design: Design, columns: Columns) -> tuple[Sample, Scaling]:
     cost = factor if standardize else factor / scaling.scale
     # A copy has a part of its own in a group, and a ridge shares an effect evenly among copies.
     alone = groups is None or np.bincount(groups.of)[groups.of] == 1
-    _remove_redundant(
+    copies = _remove_redundant(
         standard, np.where(alone & (not columns.ridged), cost, np.inf), factor, design
     )
     warn_of_leverage(design, factor < np.inf)
@@ -66,6 +69,8 @@ def prepare(design: Design, columns: Columns) -> tuple[Sample, Scaling]:
         y_median=middle,
         y_spread=spread,
         grouping=grouping,
+        clusters=None if clusters is None else used_codes(clusters, design.weights),
+        copies=copies,
     )
     return sample, scaling
 
@@ -119,8 +124,10 @@ def _scaling(x: Floats, y: Floats, weights: Floats | None, intercept: bool) -> S
     return Scaling(centre=centre, scale=scale, y_centre=y_centre, y_scale=float(y_scale))
 
 
-def _remove_redundant(standard: Floats, cost: Floats, factor: Floats, design: Design) -> None:
-    """Give an infinite `factor` to the penalized columns that can add nothing to a fit."""
+def _remove_redundant(
+    standard: Floats, cost: Floats, factor: Floats, design: Design
+) -> dict[int, int]:
+    """Give an infinite `factor` to penalized columns that can add nothing. Returns the copies."""
     names, constant = design.columns, ~standard.any(axis=0)
     if (constant & (factor == 0.0)).any():
         name = names[np.argmax(constant & (factor == 0.0))]
@@ -135,6 +142,7 @@ def _remove_redundant(standard: Floats, cost: Floats, factor: Floats, design: De
         pairs = [f"{names[j]} = {names[kept]}" for j, kept in copies.items()]
         message = f"columns that repeat another, up to units, are left out: {listing(pairs)}"
         warn(message, SelectionWarning)
+    return copies
 
 
 def _duplicate_columns(x: Floats, cost: Floats) -> dict[int, int]:

@@ -1,7 +1,7 @@
 """The data as the selection methods see them: standardized, with each column's role settled."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -46,6 +46,8 @@ class Sample:
     y_spread: float  # the median of the distances from `y_median` that are not zero
     fenced: Floats | None = None  # y as criteria see it, where that differs; see fences.py
     grouping: Grouping | None = None
+    clusters: Ints | None = None  # (n,) from 0, for rows that depend on each other
+    copies: Mapping[int, int] = field(default_factory=dict)  # each removed twin, and the one kept
 
     @property
     def n(self) -> int:
@@ -81,7 +83,8 @@ class Sample:
     def rows(self, which: Bools) -> "Sample":
         weights = None if self.weights is None else self.weights[which] / self.weights[which].mean()
         fenced = None if self.fenced is None else self.fenced[which]
-        return replace(self, x=self.x[which], y=self.y[which], weights=weights, fenced=fenced)
+        x, y = self.x[which], self.y[which]  # for folds, which need no clusters
+        return replace(self, x=x, y=y, weights=weights, fenced=fenced, clusters=None)
 
     def columns(self, which: Ints) -> "Sample":
         names = tuple(self.names[j] for j in which)

@@ -82,14 +82,18 @@ class Setting:
 
 def run(method: Callable[[Setting], S], design: Design, options: Options) -> S:
     """Apply a method. Its result gets the means to apply it again to some of the rows."""
-    sample, scaling = prepare(design, options.columns)
+    sample, scaling = prepare(design, options.columns, options.holdout.clusters)
     validation = None
     if options.holdout.validation is not None:
         x, y = scaling.working(*options.holdout.validation)
-        validation = replace(sample, x=x, y=y, weights=None)
+        validation = replace(sample, x=x, y=y, weights=None, clusters=None)
     again = partial(_on_rows, method, design=design, options=options)
     repeatable = Repeatable(
-        design=design, offered=~sample.free, select=again, n_jobs=options.work.n_jobs
+        design=design,
+        offered=~sample.free,
+        select=again,
+        n_jobs=options.work.n_jobs,
+        clusters=sample.clusters,
     )
     setting = Setting(
         design=design,

@@ -77,8 +77,13 @@ def _row_keys(x: Floats, of: Ints) -> tuple[Floats, Floats]:
     """Two numbers for each row, which settle the axes of a basis and their signs.
 
     An L1 penalty sees those axes. The first number comes from the row's leverage in each group,
-    which depends neither on the coding nor on the response. The second breaks its ties.
+    which depends neither on the coding, nor on the order of the columns, nor on the response. The
+    second breaks its ties.
     """
-    probe = np.random.default_rng(0).uniform(-1.0, 1.0, len(x))
-    shares = np.where(of >= 0, 1.0 + (of * 0.6180339887) % 1.0, 0.0)
-    return np.log1p(np.einsum("ij,ij,j->i", x, x, shares)) + 1e-6 * probe, probe
+    probe, order = np.random.default_rng(0).uniform(-1.0, 1.0, len(x)), np.argsort(of)
+    order = order[of[order] >= 0]
+    starts = np.flatnonzero(np.diff(of[order], prepend=-1))
+    leverages = np.add.reduceat(np.square(x[:, order]), starts, axis=1)
+    # Groups count differently, so that equal sums of leverages are rare.
+    shares = 1.5 + 0.5 * np.sin(np.square(leverages).mean(axis=0))
+    return np.log1p(leverages @ shares) + 1e-6 * probe, probe

@@ -14,14 +14,16 @@ from pyqrsel.core.types import ArrayLike, NaAction, Rows, TableLike
 from pyqrsel.quantreg.linear.path import CoefficientPath
 from pyqrsel.quantreg.linear.result import FitAtLevel
 from pyqrsel.selection.common.arguments import (
+    ErrorRate,
     Folds,
     Matrix,
     PenaltyFactor,
     Seed,
     Validation,
-    read_alpha,
     read_candidates,
     read_design,
+    read_rate,
+    table_of,
 )
 from pyqrsel.selection.common.groups import GroupLabels, read_groups
 from pyqrsel.selection.common.holdout import Holdout
@@ -42,7 +44,7 @@ class GloballyAdaptive:
     weight: Weight
     initial_lambda: float | None
     select: GlobalSelect
-    alpha: float
+    rate: ErrorRate
 
     def __call__(self, setting: Setting) -> GlobalSelection:
         sample, delta = setting.sample, self.delta
@@ -52,6 +54,8 @@ class GloballyAdaptive:
         tuning = self._tuning(setting, stage)
         fits = tuning.fits()  # step 4
         choice = tuning.choose(fits)  # steps 5 and 6
+        if tuning.uses_tests:  # not in the paper: rank-score tests correct that choice
+            choice = tuning.by_score(choice, fits)
         return GlobalSelection(setting, stage, choice)
 
     def _initial_lambda(self, setting: Setting) -> float:
@@ -67,7 +71,7 @@ class GloballyAdaptive:
             setting=setting.with_fences(self.delta.ranges),
             stage=stage,
             select=self.select if setting.validation is None else "validation",
-            alpha=self.alpha,
+            rate=self.rate,
         )
 
 
@@ -76,6 +80,9 @@ class _Keywords(SharedKeywords, total=False):
     exact: bool
     select: GlobalSelect
     alpha: float
+    fdr: float | None
+    cluster: Rows | None
+    block: int | None
     initial_lambda: float | None
     groups: GroupLabels | None
 
@@ -102,6 +109,9 @@ def rq_global(
     exact: bool = True,
     select: GlobalSelect = "score",
     alpha: float = 0.05,
+    fdr: float | None = None,
+    cluster: Rows | None = None,
+    block: int | None = None,
     initial_lambda: float | None = None,
     groups: GroupLabels | None = None,
     lambda_: ArrayLike | None = None,
@@ -119,8 +129,9 @@ def rq_global(
 ) -> GlobalSelection:
     """Select the variables that affect any quantile in a range.
 
-    A lasso path over the range gives weights ωⱼ. The estimate minimises
-    (1/n)·Σρτ + λ·Σⱼ ωⱼ(τ)|βⱼ| at every τ, with one λ for the whole range.
+    A lasso path over the range gives weights ωⱼ. The penalized fit minimises
+    (1/n)·Σρτ + λ·Σⱼ ωⱼ(τ)|βⱼ| at every τ, with one λ for the whole range. By default tests then
+    settle the columns, and the coefficients are those of the unpenalized fit on them.
 
     Arguments not listed here are those of every selection method; see docs/reference/selection.md.
 
@@ -140,6 +151,12 @@ def rq_global(
         and "cv" is the cross-validated loss over the range.
     alpha
         For "score": about the chance that any column without an effect is selected.
+    fdr
+        In place of `alpha`: the expected share of such columns among those selected. It finds
+        more of many weak effects.
+    cluster, block
+        For rows that depend on each other: a column's name or labels by row; or for a time series
+        the number of consecutive rows in a block. Tests, folds and half-samples keep those whole.
     initial_lambda
         λ of the initial lasso; by default from a simulated pivot.
     groups
@@ -150,7 +167,7 @@ def rq_global(
         weight=one_of(weight, "weight", get_args(Weight)),
         select=one_of(select, "select", get_args(GlobalSelect)),
         initial_lambda=_read_initial_lambda(initial_lambda),
-        alpha=read_alpha(alpha, select, validation),
+        rate=read_rate(alpha, fdr, select, validation),
     )
     design = read_design(x, y, data, weights=weights, subset=subset, na_action=na_action)
     if groups is None:
@@ -158,10 +175,13 @@ def rq_global(
     else:
         found = read_groups(groups, design, norm=1, factor=penalty_factor, whiten=True)
         columns = Columns.in_groups(found, standardize=standardize)
+    table = table_of(x, y, data)
     options = Options(
         grid=Grid.read(lambda_, max_size),
         columns=columns,
-        holdout=Holdout.read(design, x, folds=folds, validation=validation),
+        holdout=Holdout.read(
+            design, x, folds=folds, validation=validation, data=table, cluster=cluster, block=block
+        ),
         work=Work.read(seed=seed, n_jobs=n_jobs, progress=progress),
     )
     return run(method, design, options)

@@ -15,11 +15,12 @@ from pyqrsel.quantreg.common.tables import Values
 from pyqrsel.quantreg.linear.path import CoefficientPath, trace
 from pyqrsel.quantreg.linear.result import RqFit
 from pyqrsel.quantreg.prediction.predictor import Predictor
-from pyqrsel.selection.common.level_ranges import width
+from pyqrsel.selection.common.level_ranges import spaced_levels, width
 from pyqrsel.selection.common.setting import Setting
-from pyqrsel.selection.globally_adaptive.paths import AdaptivePaths
+from pyqrsel.selection.globally_adaptive.paths import AdaptivePaths, refit
 from pyqrsel.selection.globally_adaptive.tuning import GlobalChoice
 from pyqrsel.selection.results.base import Selection
+from pyqrsel.selection.results.summary import Findings
 from pyqrsel.solvers.simplex.pieces import Pieces, join
 
 Refit = TypeVar(
@@ -33,7 +34,7 @@ class GlobalSelection(Selection[Values], Generic[Values, Refit]):
     Attributes
     ----------
     path : CoefficientPath
-        The estimate at the chosen λ.
+        The estimate: unpenalized under the score rule, and otherwise that at the chosen λ.
     initial_path : CoefficientPath
         The lasso path that gave the weights.
     initial_lambda : float
@@ -41,20 +42,30 @@ class GlobalSelection(Selection[Values], Generic[Values, Refit]):
     """
 
     _TAKES_GROUPS = True
+    _ranges: Floats
 
     def __init__(self, setting: Setting, stage: AdaptivePaths, choice: GlobalChoice) -> None:
-        super().__init__(f"Globally adaptive selection ({stage.weight})", setting, choice)
+        method = f"Globally adaptive selection ({stage.weight})"
+        super().__init__(method, setting, choice, shrunk=choice.evidence is None)
         self._ranges = stage.delta.ranges
         self._level = None if width(self._ranges) else float(self._ranges[0, 0])
+        self._tau = spaced_levels(self._ranges).round(12) if self._level is None else self._level
 
         def in_given_units(path: Pieces) -> CoefficientPath:
             path = path.on(setting.scaling.reach(path.columns))
             values = setting.scaling.coefficients(path.values, path.columns)
             return CoefficientPath(replace(path, values=values), setting.design, self._ranges, True)
 
-        self.path = in_given_units(choice.fit.path)
+        self._penalized_path = self._plain_path = in_given_units(choice.fit.path)
+        if not self._shrunk:
+            plain = refit(setting.sample.whole(self._support), setting.sample, stage.delta)
+            self._plain_path = in_given_units(plain)
         self.initial_path = in_given_units(stage.initial.path)
         self.initial_lambda = float(stage.initial.lambda_)
+
+    @property
+    def path(self) -> CoefficientPath:
+        return self._penalized_path if self._shrunk else self._plain_path
 
     @property
     def coefficients(self) -> Values:
@@ -93,9 +104,15 @@ class GlobalSelection(Selection[Values], Generic[Values, Refit]):
         return replace(self.path._predictor, _call=self._heading, _single=self._level is not None)
 
     def refit(self) -> Refit:
-        """The exact unpenalized path on the selected columns; an `RqFit` at a single level."""
-        level = self._level
-        return cast(Refit, self._refit_path() if level is None else self._refit_at(level))
+        """The exact unpenalized path on the selected columns; an `RqFit` at a single level.
+
+        Its standard errors ignore the selection, and can be far too small: use `effects`.
+        """
+        if self._level is not None:
+            return cast(Refit, self._refit_at(self._level))
+        path = self._refit_path()
+        path._heading += "; its errors ignore the selection"
+        return cast(Refit, path)
 
     def _refit_path(self) -> CoefficientPath:
         design = self._kept_design()
@@ -105,7 +122,8 @@ class GlobalSelection(Selection[Values], Generic[Values, Refit]):
         pieces = join([simplex.path(low, high) for low, high in self._ranges])
         return CoefficientPath(pieces, design, self._ranges)
 
-    def _summary_table(self) -> pd.DataFrame:
+    def _summary_table(self, findings: Findings | None) -> pd.DataFrame:
+        """Where a column is active comes from its band, or else from where it is not zero."""
         beta, intervals = self.path._nonzero(self.selected).to_numpy(), self.path.intervals
         lengths = np.diff(intervals)[:, 0] if self._level is None else np.ones(1)
         shares = lengths / lengths.sum()
@@ -116,7 +134,12 @@ class GlobalSelection(Selection[Values], Generic[Values, Refit]):
             "share": (beta != 0.0) @ shares,
             "active": [_merged(intervals[row != 0.0]) for row in beta],
         }
-        return pd.DataFrame(columns, index=self.selected)
+        table = pd.DataFrame(columns, index=self.selected)
+        if findings is not None and findings.active is not None:
+            table[["share", "active"]] = findings.active.reindex(self.selected)
+        elif not self._shrunk and self._level is None:
+            return table.drop(columns=["share", "active"])
+        return table
 
     def _levels_text(self) -> str:
         return describe_ranges(self._ranges)

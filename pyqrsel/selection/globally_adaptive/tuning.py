@@ -10,6 +10,7 @@ import numpy as np
 
 from pyqrsel.core.parallel import with_progress
 from pyqrsel.core.types import Floats, Ints
+from pyqrsel.selection.common.arguments import ErrorRate
 from pyqrsel.selection.common.fences import warn_if_dominated
 from pyqrsel.selection.common.holdout import HELD_OUT_LOSSES
 from pyqrsel.selection.common.level_ranges import mean_over, spaced_levels, spread, width
@@ -25,9 +26,9 @@ from pyqrsel.selection.globally_adaptive.paths import (
     mean_loss,
     refit,
 )
-from pyqrsel.selection.tuning.choice import Candidates, Choice, size_cap
+from pyqrsel.selection.tuning.choice import Candidates, Choice, OffPath, size_cap
 from pyqrsel.selection.tuning.criteria import log_loss, size_penalty
-from pyqrsel.selection.tuning.score_fit import warn_if_short, with_restricted_fit
+from pyqrsel.selection.tuning.score_fit import restricted_fit, warn_if_short
 from pyqrsel.selection.tuning.score_rule import choose_by_score
 from pyqrsel.solvers.simplex.pieces import Pieces
 
@@ -154,7 +155,11 @@ class GlobalTuning:
     setting: Setting  # with fences
     stage: AdaptivePaths
     select: GlobalSelect | Literal["validation"]
-    alpha: float
+    rate: ErrorRate
+
+    @property
+    def uses_tests(self) -> bool:
+        return self.select == "score" and not self.setting.options.grid.fixed
 
     def fits(self) -> list[Fit]:
         """At the caller's values of λ, or else on a grid that is built as it goes."""
@@ -172,13 +177,13 @@ class GlobalTuning:
         return fits if criterion is None else refine(fits, self.stage, criterion, self._cap)
 
     def choose(self, fits: list[Fit]) -> GlobalChoice:
-        """The fit with the least criterion, or the one that the score rule reaches from it."""
+        """The fit with the least criterion."""
         grid, sample = self.setting.options.grid, self.setting.sample
         tried = self._judge(fits)
         chosen = tried.best(self._cap)
         best = GlobalChoice(select=self.select, candidates=tried, chosen=chosen, fit=fits[chosen])
-        if self.select == "score" and not grid.fixed:
-            return self._by_score(best, fits)
+        if self.uses_tests:
+            return best
         if grid.given is not None or len(best.support) < self.stage.available:
             tried.warn_at_edge(chosen, sample, grid)
         if self.select == "gic" and not grid.fixed:
@@ -207,31 +212,32 @@ class GlobalTuning:
         mean, error = setting.cross_validate(score)
         return candidates(criterion=y_scale * mean, error=y_scale * error, offset=offset)
 
-    def _by_score(self, start: GlobalChoice, fits: list[Fit]) -> GlobalChoice:
+    def by_score(self, start: GlobalChoice, fits: list[Fit]) -> GlobalChoice:
         """The best candidate with the columns of the score rule, or else a fit on those alone."""
         setting, grid, tried = self.setting, self.setting.options.grid, start.candidates
         taus = spaced_levels(self.stage.delta.ranges)
         evidence = choose_by_score(
-            setting.sample, taus, start.support, alpha=self.alpha, cap=self._cap, rng=setting.rng
+            setting.sample, taus, start.support, self.rate, self._cap, setting.rng
         )
         # A group enters with its strongest direction, and is shrunk almost to nothing until well
         # after that, when noise has often entered too.
         groups = setting.sample.grouping
         widest = 1 if groups is None else np.bincount(groups.of[evidence.support]).max(initial=1)
-        if widest > 1 or (chosen := tried.best_with(evidence.support)) is None:
-            _, fits, chosen = with_restricted_fit(
+        if (chosen := tried.best_with(evidence.support)) is not None and widest == 1:
+            choice = replace(start, chosen=chosen, fit=fits[chosen])
+        else:
+            value, fit = restricted_fit(
                 tried.lambdas,
-                fits,
                 self.stage.restricted(evidence.support).at,
                 size_of=lambda fit: len(fit.support),
                 size=len(evidence.support),
                 given=grid.given is not None,
                 widest=int(widest),
             )
-            tried = self._judge(fits)
-        fit = fits[chosen]
-        warn_if_short(evidence, fit.support, fit.lambda_, grid.max_size is None)
-        return replace(start, candidates=tried, chosen=chosen, fit=fit, evidence=evidence)
+            chosen = tried.nearest(value) if chosen is None else chosen
+            choice = replace(start, chosen=chosen, fit=fit, off_path=OffPath(value, fit.support))
+        warn_if_short(evidence, choice.support, choice.lambda_, grid.max_size is None)
+        return replace(choice, evidence=evidence)
 
     @property
     def _cap(self) -> int:

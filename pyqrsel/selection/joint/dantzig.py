@@ -23,6 +23,7 @@ from pyqrsel.selection.common.arguments import (
     Validation,
     read_design,
     read_joint_levels,
+    table_of,
 )
 from pyqrsel.selection.common.holdout import Holdout
 from pyqrsel.selection.common.level_ranges import spread
@@ -202,7 +203,9 @@ def rq_dantzig(
     options = Options(
         grid=Grid.read(h, max_size, argument="h"),
         columns=Columns.read(design, standardize=standardize, factor=penalty_factor),
-        holdout=Holdout.read(design, x, folds=folds, validation=validation),
+        holdout=Holdout.read(
+            design, x, folds=folds, validation=validation, data=table_of(x, y, data)
+        ),
         work=Work.read(seed=seed, n_jobs=n_jobs, progress=progress),
     )
     method = partial(_select, taus, noncrossing=bool(noncrossing), initial_lambda=initial_lambda)

@@ -23,6 +23,7 @@ from pyqrsel.selection.common.arguments import (
     Validation,
     read_design,
     read_joint_levels,
+    table_of,
 )
 from pyqrsel.selection.common.holdout import Holdout
 from pyqrsel.selection.common.options import Columns, Grid, Options, Work
@@ -158,7 +159,9 @@ def rq_fused(
     options = Options(
         grid=Grid.read(lambda_, max_size),
         columns=Columns.read(design, standardize=standardize, factor=penalty_factor),
-        holdout=Holdout.read(design, x, folds=folds, validation=validation),
+        holdout=Holdout.read(
+            design, x, folds=folds, validation=validation, data=table_of(x, y, data)
+        ),
         work=Work.read(seed=seed, n_jobs=n_jobs, progress=progress),
     )
     return run(partial(_select, fused, select), design, options)

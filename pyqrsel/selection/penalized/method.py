@@ -17,14 +17,16 @@ from pyqrsel.core.types import ArrayLike, Floats, Levels, NaAction, Rows, TableL
 from pyqrsel.design import Design
 from pyqrsel.quantreg.linear.result import FitAtLevel, FitAtLevels
 from pyqrsel.selection.common.arguments import (
+    ErrorRate,
     Folds,
     Matrix,
     PenaltyFactor,
     Seed,
     Validation,
-    read_alpha,
     read_design,
     read_levels,
+    read_rate,
+    table_of,
 )
 from pyqrsel.selection.common.groups import GroupLabels, Norm, read_groups
 from pyqrsel.selection.common.holdout import Holdout
@@ -52,7 +54,7 @@ class Penalized:
 
     penalty: Penalty
     select: PenSelect | None
-    alpha: float
+    rate: ErrorRate
     tail_weight: bool
     one_se: bool
     single: bool  # `tau` was one number
@@ -98,7 +100,7 @@ class Penalized:
         if select == "qbic":
             return tuning(criterion=qbic)
         # The few columns of the score rule need no lasso to give them adaptive weights.
-        rule = ScoreRule(alpha=self.alpha, method=Fits(replace(penalty, pilot=0.0)))
+        rule = ScoreRule(rate=self.rate, method=Fits(replace(penalty, pilot=0.0)))
         return tuning(criterion=qbic, score=rule)
 
 
@@ -118,6 +120,9 @@ class _Keywords(SharedKeywords, total=False):
     penalty: PenaltyName
     select: PenSelect | None
     alpha: float
+    fdr: float | None
+    cluster: Rows | None
+    block: int | None
     smooth: str | Iterable[str] | None
     joint: bool
     groups: GroupLabels | None
@@ -149,6 +154,9 @@ def rq_pen(
     penalty: PenaltyName = "lasso",
     select: PenSelect | None = None,
     alpha: float = 0.05,
+    fdr: float | None = None,
+    cluster: Rows | None = None,
+    block: int | None = None,
     smooth: str | Iterable[str] | None = None,
     joint: bool = False,
     groups: GroupLabels | None = None,
@@ -193,6 +201,12 @@ def rq_pen(
         otherwise "qbic".
     alpha
         For "score": about the chance that any column without an effect is selected.
+    fdr
+        In place of `alpha`: the expected share of such columns among those selected. It finds
+        more of many weak effects.
+    cluster, block
+        For rows that depend on each other: a column's name or labels by row; or for a time series
+        the number of consecutive rows in a block. Tests, folds and half-samples keep those whole.
     smooth
         Names of columns that enter as unpenalized B-splines.
     degree, knots
@@ -229,7 +243,7 @@ def rq_pen(
     select = KINDS[name].select if select is None else one_of(select, "select", get_args(PenSelect))
     if one_se and (select != "cv" or validation is not None):
         raise InputError("one_se needs cross-validation: select='cv', without validation")
-    alpha = read_alpha(alpha, select, validation)
+    rate = read_rate(alpha, fdr, select, validation)
     if fits.share == 0.0 and select == "score":
         raise InputError("ridge keeps every column, so select must be 'cv', 'bic' or 'qbic'")
 
@@ -239,16 +253,19 @@ def rq_pen(
     )
     model = with_smooth_terms(linear, names, degree=degree, knots=knots)
     design = model.design
+    table = table_of(x, y, data)
     options = Options(
         grid=Grid.read(lambda_, max_size),
         columns=_read_columns(linear, model, fits, groups, standardize, penalty_factor),
-        holdout=Holdout.read(design, x, folds=folds, validation=validation),
+        holdout=Holdout.read(
+            design, x, folds=folds, validation=validation, data=table, cluster=cluster, block=block
+        ),
         work=Work.read(seed=seed, n_jobs=n_jobs, progress=progress),
     )
     method = Penalized(
         penalty=fits,
         select=select,
-        alpha=alpha,
+        rate=rate,
         tail_weight=bool(tail_weight),
         one_se=bool(one_se),
         single=np.ndim(tau) == 0,

@@ -12,13 +12,14 @@ import pandas as pd
 
 from pyqrsel.core.checks import one_of, whole_number
 from pyqrsel.core.errors import InputError, SelectionWarning, warn
-from pyqrsel.core.types import ArrayLike, Floats
+from pyqrsel.core.types import ArrayLike, Floats, Ints
 from pyqrsel.design.arrays import as_floats, as_matrix
 from pyqrsel.inference.resampling import wild
 from pyqrsel.quantreg.common.array_fit import Tau
 from pyqrsel.quantreg.common.level_labels import level_index
 from pyqrsel.quantreg.common.options import Terms
 from pyqrsel.quantreg.common.tables import Values, labelled
+from pyqrsel.quantreg.results.result import Bands
 from pyqrsel.selection.common.arguments import Seed, read_seed
 from pyqrsel.selection.common.level_ranges import spread
 from pyqrsel.selection.common.setting import Setting
@@ -50,14 +51,35 @@ class PenalizedSelection(LevelSelection[Values, Tau, Refit]):
         single: bool,
         smooth: Mapping[str, SmoothTerm],
     ) -> None:
-        super().__init__(penalty.title, setting, tuned, single=single)
+        shrunk = tuned.evidence is None or penalty.kind.slope is None
+        super().__init__(penalty.title, setting, tuned, single=single, shrunk=shrunk)
         self._penalty, self._smoothed = penalty, smooth
 
     def plot(  # type: ignore[override]
-        self, kind: PenalizedPlotKind = "coefficients", *, parm: Terms | None = None
+        self,
+        kind: PenalizedPlotKind = "coefficients",
+        *,
+        parm: Terms | None = None,
+        bands: Bands | bool | None = None,
     ) -> Figure:
         """Any plot of a selection at levels, the "smooth" terms, or a "qq" plot of `simulate`."""
-        return self._plot(kind, parm)
+        return self._plot(kind, parm, bands)
+
+    def refit(self) -> Refit:
+        """The unpenalized `RqFit` on the free columns and those selected at any level.
+
+        Its standard errors ignore the selection, and can be far too small: use `effects`. After a
+        lasso or an elastic net it also overfits, and gives a warning.
+        """
+        by_tests, fixed = self._choice.evidence is not None, self._setting.options.grid.fixed
+        if self._penalty.name in ("lasso", "enet") and self.selected and not (by_tests or fixed):
+            warn(
+                "a lasso keeps many noise columns, and without the penalty they are overfitted. So "
+                "this refit predicts worse than the lasso, and its intervals and outer quantiles "
+                "are too narrow: predict from the lasso, and use effects() for inference",
+                SelectionWarning,
+            )
+        return super().refit()
 
     def component(self, name: str, at: ArrayLike | None = None) -> Values:
         """The smooth function of a column, indexed by the values `at` or the observed ones.
@@ -176,18 +198,25 @@ class PenalizedSelection(LevelSelection[Values, Tau, Refit]):
         ]
         return scaling.y_centre + scaling.y_scale * np.array(fitted) + self._offset()[rows]
 
+    @property
+    def _reported(self) -> Ints:
+        bases, terms = {term.spline.term for term in self._smoothed.values()}, self._design.terms
+        return np.array([j for j in super()._reported if terms[j] not in bases], np.int64)
+
     def _check_resampling(self) -> None:
         penalty = self._penalty
+        if self._setting.sample.clusters is not None:
+            raise InputError("the wild bootstrap takes rows to be independent: use effects()")
         if penalty.kind.slope is not None or penalty.share < 1.0:
             raise InputError(f"the wild bootstrap is for lasso and alasso, not for {penalty.name}")
         if not penalty.is_plain:
-            raise InputError("the wild bootstrap has no theory for groups or norm=2: use refit()")
+            raise InputError("the wild bootstrap has no theory for groups or norm=2: use effects()")
         if penalty.joint and penalty.kind.adaptive and len(self._tuned.taus) > 1:
             raise InputError("the wild bootstrap resamples one level, so it needs joint=False")
         if self._tuned.restricted:
             raise InputError(
                 "the wild bootstrap refits all columns at one lambda, but no lambda gives the "
-                "columns that the score rule chose: use another select, or refit()"
+                "columns that the score rule chose: use another select, or effects()"
             )
 
     def _position_of(self, tau: float | None) -> int:

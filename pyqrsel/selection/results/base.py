@@ -3,31 +3,41 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from html import escape
 from itertools import compress
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
+from textwrap import fill
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
 
 from pyqrsel.core.checks import listing, one_of
-from pyqrsel.core.errors import InputError
-from pyqrsel.core.types import Floats, Ints
+from pyqrsel.core.errors import InputError, SelectionWarning, warn
+from pyqrsel.core.types import Floats, Ints, Levels, Rows
 from pyqrsel.design import Design
 from pyqrsel.design.model import with_columns
 from pyqrsel.quantreg.common.aliases import aliased_columns
 from pyqrsel.quantreg.common.options import Terms
 from pyqrsel.quantreg.common.problem import LinearProblem
-from pyqrsel.quantreg.common.tables import Values, as_text
+from pyqrsel.quantreg.common.tables import Values
 from pyqrsel.quantreg.linear.dispatch import fit_levels
 from pyqrsel.quantreg.linear.path import CoefficientPath
 from pyqrsel.quantreg.linear.result import RqFit
-from pyqrsel.quantreg.results.result import Result
-from pyqrsel.selection.common.arguments import Seed
+from pyqrsel.quantreg.reporting.figures import term_positions
+from pyqrsel.quantreg.results.plotting import plot_coefficients
+from pyqrsel.quantreg.results.result import Bands, Result
+from pyqrsel.selection.common.arguments import Seed, read_clusters, read_columns, read_levels
 from pyqrsel.selection.common.setting import Setting
+from pyqrsel.selection.effects.method import DoubleSelection
+from pyqrsel.selection.effects.result import Effects
+from pyqrsel.selection.results import notes
 from pyqrsel.selection.results.joint_fit import JointFit
+from pyqrsel.selection.results.summary import Findings, SelectionSummary
+from pyqrsel.selection.tuning.alternatives import alternatives
 from pyqrsel.selection.tuning.choice import Choice
 
 if TYPE_CHECKING:
@@ -36,53 +46,6 @@ if TYPE_CHECKING:
 PlotKind: TypeAlias = Literal["coefficients", "tuning", "inclusion"]
 
 _MISSES = 3
-_PASSED_OVER = (
-    "A miss above its threshold does not move the fit at these levels, fails once it is in the "
-    "model, or does not fit within max_size."
-)
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class SelectionSummary:
-    """What `Selection.summary` returns. It prints as a report.
-
-    Attributes
-    ----------
-    heading : str
-        The method, the choice and the selected names.
-    table : DataFrame
-        A row for each selected column.
-    misses : DataFrame or None
-        Under `select="score"`, the columns that came nearest to being selected. Both tables then
-        have each column's `statistic` and the `threshold`. With `groups` those are its group's, and
-        the misses are groups.
-    note : str or None
-        Why a miss that passes its threshold was not selected, or that only part of a term was.
-    """
-
-    heading: str
-    table: pd.DataFrame
-    misses: pd.DataFrame | None = None
-    note: str | None = None
-
-    def __repr__(self) -> str:
-        parts = [self.heading]
-        if not self.table.empty:
-            parts.append(_printed(self.table))
-        if self.misses is not None and not self.misses.empty:
-            parts.append(f"Nearest misses\n{_printed(self.misses)}")
-        return "\n\n".join([*parts, self.note] if self.note else parts)
-
-
-def _printed(table: pd.DataFrame) -> str:
-    return str(as_text(table, 5).map(_cell).to_string())
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, list):
-        more = f" and {len(value) - 4} more" if len(value) > 4 else ""
-        return ", ".join(f"[{low:.3f}, {high:.3f}]" for low, high in value[:4]) + more
-    return str(value)
 
 
 class Selection(Result[Values]):
@@ -102,9 +65,14 @@ class Selection(Result[Values]):
 
     _PLOTS: tuple[str, ...] = get_args(PlotKind)
     _TAKES_GROUPS = False
+    #: The levels of its tests and effects; a number if one was given so.
+    _tau: float | Floats
+    #: For a method over ranges of τ: their ends.
+    _ranges: Floats | None = None
 
-    def __init__(self, method: str, setting: Setting, choice: Choice) -> None:
-        self._heading, self._choice = method, choice
+    def __init__(self, method: str, setting: Setting, choice: Choice, shrunk: bool) -> None:
+        self._heading, self._setting, self._choice, self._shrunk = method, setting, choice, shrunk
+        self._seed = int(setting.rng.integers(2**62))
         self._design = design = setting.design
         self._groups = groups = setting.options.columns.groups
         self._free, self._support = setting.sample.free, self._in_design(choice.support)
@@ -117,6 +85,15 @@ class Selection(Result[Values]):
             list(self.selected) if groups is None else groups.named(self._support)
         )
         self.lambda_: float = choice.lambda_
+        by_criterion = (
+            choice.select not in ("score", "cv", "validation") and not setting.options.grid.fixed
+        )
+        if setting.sample.clusters is not None and by_criterion:
+            warn(
+                f"select={choice.select!r} takes rows to be independent, whatever the clusters: "
+                "'score' and 'cv' allow for them",
+                SelectionWarning,
+            )
 
     def _in_design(self, support: Ints) -> Ints:
         """From columns of the sample to those of the design that they stand for."""
@@ -127,7 +104,8 @@ class Selection(Result[Values]):
         """A row for each candidate.
 
         The columns are `lambda`, `size`, `loss`, `criterion`, `selected` (the names), `chosen`,
-        and under cross-validation the criterion's standard error, `se`.
+        and under cross-validation the criterion's standard error, `se`. If no candidate has the
+        columns of the score rule, `chosen` marks the one nearest to `lambda_`.
         """
         tried = self._choice.candidates
         tried = replace(tried, supports=list(map(self._in_design, tried.supports)))
@@ -140,43 +118,150 @@ class Selection(Result[Values]):
 
     @abstractmethod
     def refit(self) -> RqFit | CoefficientPath | JointFit:
-        """The unpenalized fit on the selected and the free columns."""
+        """The unpenalized fit on the selected and the free columns.
 
-    def summary(self) -> SelectionSummary:
-        """A printable table of the selected columns, with their tests under the score rule."""
-        table, evidence = self._summary_table(), self._choice.evidence
+        Its standard errors ignore the selection, and can be far too small: use `effects`.
+        """
+
+    @cached_property
+    def penalized(self) -> Self:
+        """The same selection with the method's own penalized coefficients, which are shrunk.
+
+        Under the score rule, `rq_global`, SCAD and MCP report the unpenalized fit in their place.
+        For any other selection this is the selection itself.
+        """
+        if self._shrunk:
+            return self
+        twin = copy(self)
+        for name in ("coefficients", "_predictor"):
+            vars(twin).pop(name, None)
+        twin._shrunk = True
+        return twin
+
+    def effects(
+        self,
+        terms: Terms | None = None,
+        tau: float | Levels | None = None,
+        cluster: Rows | None = None,
+    ) -> Effects:
+        """Unshrunk effects with intervals and bands, by the double selection of `rq_effect`.
+
+        The intervals allow for the choice of controls. They do not allow for a term's own
+        selection, which overstates an effect that was barely selected.
+
+        Parameters
+        ----------
+        terms
+            Any columns or terms. By default those selected, and the free ones but for the
+            intercept and smooth terms.
+        tau
+            By default the levels of the selection, or nine across its range.
+        cluster
+            By default that of the selection.
+        """
+        if terms is None and tau is None and cluster is None:
+            return self._usual_effects
+        return self._effects(terms, tau, cluster)
+
+    def alternatives(self) -> dict[str, list[str]]:
+        """For each selected column, the others that could stand in its place, best first.
+
+        With such a column in the model, the selected one is no longer significant at 0.01. So the
+        data do not say which of them acts. Duplicates that were left out are listed too. With
+        `groups`, these are groups.
+        """
+        return {name: list(others) for name, others in self._alternatives.items()}
+
+    def summary(self, *, effects: bool | None = None) -> SelectionSummary:
+        """A printable report: the selected columns, their effects, tests and alternatives.
+
+        `effects` says whether to include the table of `effects()`, which takes a bootstrap. By
+        default it is included unless the coefficients are shrunk.
+        """
+        findings, said = None, [notes.SHRUNK_REPORT] * (self._shrunk and bool(self.selected))
+        if (not self._shrunk if effects is None else effects) and len(self._reported):
+            try:
+                findings = Findings.of(self.effects(), self._ranges)
+            except InputError as error:
+                said.append(f"There are no intervals, because {error}.")
+            else:
+                said += [] if self._shrunk else [notes.ADDED_CONTROLS]
+                said += [notes.OVER_LEVELS.format(np.size(self._tau))] * (np.size(self._tau) > 1)
+        table, misses = self._labelled(self._summary_table(findings)), None
+        if (evidence := self._choice.evidence) is not None:
+            columns = {"statistic": evidence.statistics, "threshold": evidence.thresholds}
+            tests = pd.DataFrame(columns, self._design.columns)
+            table[list(columns)] = tests.iloc[self._support].to_numpy()
+            if (groups := self._groups) is not None:
+                tests = tests.iloc[np.unique(groups.of, return_index=True)[1]].set_axis(
+                    groups.names
+                )
+            strengths = (tests["statistic"] / tests["threshold"]).drop(self.selected_groups)
+            misses = tests.loc[strengths[strengths > 0.0].nlargest(_MISSES).index]
+            own = tests.loc[list(self._alternatives)]
+            said += notes.on_tests(own, misses, len(evidence.leads) > 0, evidence.rate.is_fdr)
+        return SelectionSummary(
+            heading=repr(self),
+            table=table,
+            effects=None if findings is None else findings.tidy,
+            constancy=None if findings is None else findings.constancy,
+            alternatives=None if misses is None else self.alternatives(),
+            misses=misses,
+            note="\n".join(fill(note, 100) for note in (*said, *self._partly_kept())) or None,
+            _findings=findings,
+        )
+
+    def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
+        """With each column's term and group, where those say more than its name."""
         groups, terms = self._groups, [self._design.terms[j] for j in self._support]
         labels = terms if groups is None else [groups.names[g] for g in groups.of[self._support]]
         if labels not in (terms, self.selected):
             table.insert(0, "group", labels, True)
         if self.selected != terms:
             table.insert(0, "term", terms, True)
-        if evidence is None:
-            return SelectionSummary(heading=repr(self), table=table, note=self._partly_kept())
-        columns = {"statistic": evidence.statistics, "threshold": evidence.thresholds}
-        tests = pd.DataFrame(columns, self._design.columns)
-        table[list(columns)] = tests.iloc[self._support].to_numpy()
-        if groups is not None:
-            tests = tests.iloc[np.unique(groups.of, return_index=True)[1]].set_axis(groups.names)
-        strengths = (tests["statistic"] / tests["threshold"]).drop(self.selected_groups)
-        nearest = strengths[strengths > 0.0].nlargest(_MISSES)
-        notes = _PASSED_OVER if (nearest > 1.0).any() else None, self._partly_kept()
-        note = "\n".join(filter(None, notes)) or None
-        misses = tests.loc[nearest.index]
-        return SelectionSummary(heading=repr(self), table=table, misses=misses, note=note)
+        return table
 
-    def _partly_kept(self) -> str | None:
-        if not self._TAKES_GROUPS or self._groups is not None:
-            return None
-        left_out = {
-            self._design.terms[j] for j in np.setdiff1d(np.flatnonzero(~self._free), self._support)
-        }
-        if not (partly := [term for term in self.selected_terms if term in left_out]):
-            return None
-        return (
-            f"Only part of {listing(partly)} is kept, so the selection depends on the coding, such "
-            "as the reference level. groups='terms' selects a term whole."
+    def _partly_kept(self) -> Iterator[str]:
+        if self._TAKES_GROUPS and self._groups is None:
+            out = np.setdiff1d(np.flatnonzero(~self._free), self._support)
+            left_out = {self._design.terms[j] for j in out}
+            if partly := [term for term in self.selected_terms if term in left_out]:
+                yield notes.partly_kept(partly)
+
+    @cached_property
+    def _alternatives(self) -> dict[str, list[str]]:
+        sample, groups = self._setting.sample, self._groups
+        names = self._design.columns if groups is None else groups.names
+        found = alternatives(sample, np.array(self._tau, ndmin=1), self._choice.support)
+        return {names[j]: [names[k] for k in others] for j, others in found.items()}
+
+    @property
+    def _reported(self) -> Ints:
+        """The columns whose effects are given by default."""
+        kept = self._kept_columns() if self._free.any() or self.selected else self._support
+        return kept[kept >= self._design.intercept]
+
+    @cached_property
+    def _usual_effects(self) -> Effects:
+        return self._effects(None, None, None)
+
+    def _effects(
+        self, terms: Terms | None, tau: float | Levels | None, cluster: Rows | None
+    ) -> Effects:
+        design, holdout = self._design, self._setting.options.holdout
+        targets = self._reported if terms is None else read_columns(terms, design, "terms")
+        if not len(targets):
+            raise InputError("nothing was selected or kept: name the terms whose effects you want")
+        if tau is not None:
+            tau = read_levels(tau) if np.ndim(tau) else float(read_levels(tau)[0])
+        clusters = read_clusters(design, holdout.data, cluster, None)
+        method = DoubleSelection.after(self._setting, clusters, self._seed)
+        # Any other rule keeps too much noise, or loses too much, to give the controls.
+        evidence = self._choice.evidence
+        chosen = (
+            None if evidence is None else np.union1d(self._support, self._in_design(evidence.leads))
         )
+        return method(targets, self._tau if tau is None else tau, chosen)
 
     def inclusion(
         self,
@@ -195,20 +280,36 @@ class Selection(Result[Values]):
         return self._inclusion.copy()
 
     def plot(  # type: ignore[override]
-        self, kind: PlotKind = "coefficients", *, parm: Terms | None = None
+        self,
+        kind: PlotKind = "coefficients",
+        *,
+        parm: Terms | None = None,
+        bands: Bands | bool | None = None,
     ) -> Figure:
         """The "coefficients" over τ, the "tuning" curve, or the shares of "inclusion".
 
-        `parm` has the names of the coefficients to draw; by default those selected.
+        `parm` has the names of the coefficients to draw; by default those selected. `bands` adds
+        the 95% bands of `effects()`: "pointwise", "uniform", both (True) or none (False). By
+        default both are drawn, unless the coefficients are shrunk.
         """
-        return self._plot(kind, parm)
+        return self._plot(kind, parm, bands)
 
-    def _plot(self, kind: str, parm: Terms | None) -> Figure:
-        if one_of(kind, "kind", self._PLOTS) == "coefficients":
-            return self._plot_coefficients(parm)
-        if parm is not None:
-            raise InputError("parm is for the plot of the coefficients")
-        return getattr(self, f"_plot_{kind}")()
+    def _plot(self, kind: str, parm: Terms | None, bands: Bands | bool | None) -> Figure:
+        if one_of(kind, "kind", self._PLOTS) != "coefficients":
+            if parm is not None or bands is not None:
+                raise InputError("parm and bands are for the plot of the coefficients")
+            figure: Figure = getattr(self, f"_plot_{kind}")()
+            if kind in ("tuning", "lambda") and self._choice.off_path:
+                figure.suptitle(notes.OFF_PATH, fontsize="small", wrap=True)
+            return figure
+        names, bands = list(self._design.columns), not self._shrunk if bands is None else bands
+        usual = np.union1d(self._support, self._reported) if bands else self._support
+        shown = usual.tolist() if parm is None else term_positions(parm, names)
+        effects = None
+        if bands and shown and min(shown) >= self._design.intercept:
+            known = np.isin(shown, self._reported).all()
+            effects = self.effects(None if known else [names[j] for j in shown])
+        return self._plot_coefficients(shown, effects, bands, notes.SHRUNK * self._shrunk)
 
     def _refusal(self) -> str:
         return (
@@ -224,7 +325,7 @@ class Selection(Result[Values]):
 
         select = self._choice.select
         label = "starting criterion" if select == "score" else select
-        return plot_tuning(self.tuning, label, self._parameter)
+        return plot_tuning(self._marked_tuning(), label, self._parameter)
 
     def _plot_inclusion(self) -> Figure:
         from pyqrsel.plots.inclusion import plot_inclusion
@@ -232,28 +333,53 @@ class Selection(Result[Values]):
         shares = self.inclusion() if self._inclusion is None else self._inclusion
         return plot_inclusion(shares, self.selected)
 
-    def _plot_coefficients(self, parm: Terms | None) -> Figure:
-        return self._plot_over_tau(self.selected or None if parm is None else parm, None, 0.05, {})
+    def _marked_tuning(self) -> pd.DataFrame:
+        return self.tuning.assign(chosen=False) if self._choice.off_path else self.tuning
+
+    def _plot_coefficients(
+        self, shown: list[int], effects: Effects | None, bands: Bands | bool, note: str
+    ) -> Figure:
+        from pyqrsel.plots.levels import plot_bars
+
+        names = [self._design.columns[j] for j in shown]
+        if np.size(self._tau) == 1:
+            table = None if effects is None else effects.tidy().set_index("term").loc[names]
+            return plot_bars(self.coef(float(np.ravel(self._tau)[0])).iloc[shown], table, note)
+        if effects is None:
+            shown = shown or np.flatnonzero(self._free).tolist() or [0]
+            return plot_coefficients(self._predictor, shown, note=note)
+        places = term_positions(names, list(effects.controls))
+        drawn = effects._bands_to_draw(places, bands, 0.05, {})
+        return plot_coefficients(
+            self._predictor, shown, drawn, centres=effects._beta[places], note=note
+        )
 
     @abstractmethod
-    def _summary_table(self) -> pd.DataFrame: ...
+    def _summary_table(self, findings: Findings | None) -> pd.DataFrame: ...
 
     @abstractmethod
     def _levels_text(self) -> str: ...
 
     def _kept_design(self) -> Design:
+        return with_columns(self._design, self._kept_columns())
+
+    def _kept_columns(self) -> Ints:
         kept = np.union1d(np.flatnonzero(self._free), self._support)
         if not len(kept):
             raise InputError("nothing was selected and there is no intercept, so nothing to refit")
         if self._groups is not None:  # such as a dummy for every level, or nested factors
             kept = np.append(np.flatnonzero(self._free), self._support)
             kept = np.sort(kept[~aliased_columns(with_columns(self._design, kept))])
-        return with_columns(self._design, kept)
+        return kept
+
+    @property
+    def _refit_heading(self) -> str:
+        return f"{self._heading}, refitted without penalty; its errors ignore the selection"
 
     def _refit_at(self, tau: float | Floats) -> RqFit:
         design = self._kept_design()
         fit = fit_levels(LinearProblem.of(design), tau, "br", {})
-        return RqFit(fit, design, f"{self._heading}, refitted without penalty", None)
+        return RqFit(fit, design, self._refit_heading, None)
 
     def __repr__(self) -> str:
         design = self._design
@@ -264,10 +390,13 @@ class Selection(Result[Values]):
             unit, offered = "groups", np.unique(self._groups.of[offered])
         how = f"chosen by {self._choice.select}" if len(self.tuning) > 1 else "as given"
         if (evidence := self._choice.evidence) is not None:
-            how = f"{unit} chosen by score at alpha = {evidence.alpha:g}"
+            how = f"{unit} chosen by score at {evidence.rate.name} = {evidence.rate.value:g}"
+        clusters = self._setting.sample.clusters
+        within = "" if clusters is None else f" in {clusters.max() + 1} clusters"
+        penalty = f"{self._parameter} = {self.lambda_:.4g}, " * self._shrunk
         return (
             f"{self._heading} at tau = {self._levels_text()}\n"
-            f"{rows} rows; {self._parameter} = {self.lambda_:.4g}, {how}\n"
+            f"{rows} rows{within}; {penalty}{how}\n"
             f"Selected {len(self.selected_groups)} of {len(offered)} {unit}"
             + (f": {listing(self.selected_groups, 20)}" if self.selected else "")
             + (f"\nKept without penalty: {listing(free)}" if free else "")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from functools import cached_property
 from itertools import compress
 from typing import TYPE_CHECKING, Generic, Literal, TypeAlias, cast, get_args
@@ -17,9 +18,10 @@ from pyqrsel.quantreg.common.tables import Values, labelled
 from pyqrsel.quantreg.linear.result import RqFit
 from pyqrsel.quantreg.prediction.coefficients import Discrete
 from pyqrsel.quantreg.prediction.predictor import Predictor, linear_predictor
-from pyqrsel.quantreg.reporting.figures import term_positions
+from pyqrsel.quantreg.results.result import Bands
 from pyqrsel.selection.common.setting import Setting
 from pyqrsel.selection.results.base import PlotKind, Selection
+from pyqrsel.selection.results.summary import Findings
 from pyqrsel.selection.tuning.fitter import LevelFit
 from pyqrsel.selection.tuning.levels import Tuned
 
@@ -42,12 +44,27 @@ class AtLevels(Selection[Values], Generic[Values, Tau]):
     _PLOTS: tuple[str, ...] = get_args(LevelPlotKind)
 
     def __init__(
-        self, method: str, setting: Setting, tuned: Tuned, *, single: bool = False
+        self,
+        method: str,
+        setting: Setting,
+        tuned: Tuned,
+        *,
+        single: bool = False,
+        shrunk: bool = True,
     ) -> None:
-        super().__init__(method, setting, tuned)
-        self._setting, self._tuned = setting, tuned
-        self.tau: Tau = cast(Tau, float(tuned.taus[0]) if single else tuned.taus.copy())
-        self._beta = self._in_given_units(tuned.fit)  # (p, levels)
+        super().__init__(method, setting, tuned, shrunk)
+        self._tuned, self._tau = tuned, float(tuned.taus[0]) if single else tuned.taus
+        self.tau: Tau = cast(Tau, copy(self._tau))
+        self._penalized_beta = self._plain_beta = self._in_given_units(tuned.fit)  # (p, levels)
+        if not shrunk:
+            part, columns = setting.sample.restricted(setting.sample.whole(self._support))
+            solver = part.simplex()
+            beta = [solver.solve(tau, part.l1(0.0)).coefficients for tau in tuned.taus]
+            self._plain_beta = self._in_given_units(LevelFit(columns, np.array(beta)))
+
+    @property
+    def _beta(self) -> Floats:
+        return self._penalized_beta if self._shrunk else self._plain_beta
 
     @cached_property
     def coefficients(self) -> Values:
@@ -67,31 +84,36 @@ class AtLevels(Selection[Values], Generic[Values, Tau]):
 
     @property
     def supports(self) -> dict[float, list[str]]:
-        """The selected columns at each level."""
-        return self._names_where(self._beta[self._support] != 0.0, self._tuned.taus)
+        """The selected columns that the penalized fit keeps at each level."""
+        return self._names_where(self._penalized_beta[self._support] != 0.0, self._tuned.taus)
 
     @property
     def changes(self) -> dict[float, list[str]]:
-        """For each level but the first, the selected columns whose coefficient is not as before."""
-        return self._names_where(np.diff(self._beta[self._support]) != 0.0, self._tuned.taus[1:])
+        """For each level but the first, the columns whose penalized coefficient has changed."""
+        moved = np.diff(self._penalized_beta[self._support]) != 0.0
+        return self._names_where(moved, self._tuned.taus[1:])
 
     @property
     def stability(self) -> pd.DataFrame:
-        """How the model changes from level to level.
+        """How the penalized fit changes from level to level.
 
         By level: the `size` of the model, the number of columns in it or the one before but not in
         both (`difference`), and the size of the `union` of all the models.
         """
-        present = self._beta[self._support] != 0.0
+        present = self._penalized_beta[self._support] != 0.0
         difference = pd.array([None, *np.diff(present).sum(axis=0)], "Int64")
         measures = {"size": present.sum(axis=0), "difference": difference, "union": len(present)}
         return pd.DataFrame(measures, index=level_index(self._tuned.taus))
 
     def plot(  # type: ignore[override]
-        self, kind: LevelPlotKind = "coefficients", *, parm: Terms | None = None
+        self,
+        kind: LevelPlotKind = "coefficients",
+        *,
+        parm: Terms | None = None,
+        bands: Bands | bool | None = None,
     ) -> Figure:
         """Any plot of `Selection`, the coefficients along "lambda", or their "heatmap"."""
-        return self._plot(kind, parm)
+        return self._plot(kind, parm, bands)
 
     def _make_predictor(self) -> Predictor:
         used = np.union1d(np.flatnonzero(self._free), np.flatnonzero(self._beta.any(axis=1)))
@@ -108,21 +130,12 @@ class AtLevels(Selection[Values], Generic[Values, Tau]):
     def _by_level(self, values: Floats) -> Floats:
         return values if np.ndim(self.tau) else values[..., 0]
 
-    def _summary_table(self) -> pd.DataFrame:
+    def _summary_table(self, findings: Findings | None) -> pd.DataFrame:
         columns = [f"tau={tau:.4g}" for tau in self._tuned.taus]
         return pd.DataFrame(self._beta[self._support], index=self.selected, columns=columns)
 
     def _levels_text(self) -> str:
         return ", ".join(f"{tau:.4g}" for tau in self._tuned.taus)
-
-    def _plot_coefficients(self, parm: Terms | None) -> Figure:
-        from pyqrsel.plots.levels import plot_bars
-
-        if len(self._tuned.taus) > 1:
-            return super()._plot_coefficients(parm)
-        names = list(self._design.columns)
-        shown = self._support if parm is None else term_positions(parm, names)
-        return plot_bars(pd.Series(self._beta[:, 0], names).iloc[shown])
 
     def _plot_heatmap(self) -> Figure:
         from pyqrsel.plots.levels import plot_heat_map
@@ -138,12 +151,17 @@ class AtLevels(Selection[Values], Generic[Values, Tau]):
         used = self._in_design(np.unique(np.concatenate([fit.support(sample) for fit in fits])))
         beta = np.array([self._in_given_units(fit)[used] for fit in fits])
         labels = [self._design.columns[j] if j in self._support else None for j in used]
-        return plot_shrinkage(self.tuning, beta, labels, self._tuned.taus, self._parameter)
+        return plot_shrinkage(
+            self._marked_tuning(), beta, labels, self._tuned.taus, self._parameter
+        )
 
 
 class LevelSelection(AtLevels[Values, Tau], Generic[Values, Tau, Refit]):
     """A selection at a finite set of levels, whose refit treats each level alone."""
 
     def refit(self) -> Refit:
-        """The unpenalized `RqFit` on the free columns and those selected at any level."""
+        """The unpenalized `RqFit` on the free columns and those selected at any level.
+
+        Its standard errors ignore the selection, and can be far too small: use `effects`.
+        """
         return cast(Refit, self._refit_at(self.tau))

@@ -72,6 +72,9 @@ class Candidates:
         same = np.array([np.array_equal(support, other) for other in self.supports])
         return self._least(np.where(same, self.criterion, np.inf)) if same.any() else None
 
+    def nearest(self, lambda_: float) -> int:
+        return int(np.argmin(np.abs(self.lambdas - lambda_)))
+
     def _least(self, criterion: Floats) -> int:
         least, sizes = criterion.min(), self.sizes
         tied = criterion <= least + _TIE * abs(least)
@@ -118,6 +121,14 @@ class Candidates:
         return pd.DataFrame(columns if self.error is None else columns | {"se": self.error})
 
 
+@dataclass(frozen=True, eq=False)
+class OffPath:
+    """A fit that was offered only the columns of the score rule."""
+
+    lambda_: float
+    support: Ints
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Choice:
     """What was tried, and how one candidate was chosen."""
@@ -126,14 +137,16 @@ class Choice:
     candidates: Candidates
     chosen: int
     evidence: Evidence | None = None  # under the score rule
+    off_path: OffPath | None = None  # then `chosen` has its columns, or else the nearest λ
 
     @property
     def lambda_(self) -> float:
-        return float(self.candidates.lambdas[self.chosen])
+        off_path = self.off_path
+        return off_path.lambda_ if off_path else float(self.candidates.lambdas[self.chosen])
 
     @property
     def support(self) -> Ints:
-        return self.candidates.supports[self.chosen]
+        return self.off_path.support if self.off_path else self.candidates.supports[self.chosen]
 
 
 def size_cap(max_size: int | None, sample: Sample, held_out: bool = False) -> int:

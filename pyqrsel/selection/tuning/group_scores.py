@@ -11,22 +11,21 @@ from collections.abc import Iterator
 import numpy as np
 
 from pyqrsel.core.types import Floats, Ints
-from pyqrsel.selection.common.losses import reduced_loss
 from pyqrsel.selection.common.sample import Sample
+from pyqrsel.selection.tuning.null_law import Shuffler
 from pyqrsel.selection.tuning.rank_scores import (
     ALIASED,
+    Frame,
     Model,
-    NullLaw,
     RankScores,
-    Tested,
     less_projection,
     unit_columns,
 )
 
 
 class GroupScores(RankScores):
-    def __init__(self, sample: Sample, taus: Floats) -> None:
-        super().__init__(sample, taus)
+    def __init__(self, sample: Sample, taus: Floats, density: Floats | None = None) -> None:
+        super().__init__(sample, taus, density)
         assert sample.grouping is not None
         columns = np.flatnonzero(sample.candidates)
         self._of = sample.grouping.of
@@ -47,18 +46,6 @@ class GroupScores(RankScores):
     def size(self, model: Model) -> int:
         return int(self._sizes[list(model)].sum())
 
-    def test(self, model: Model) -> Tested:
-        if model not in self._tested:
-            span = self._span(model)
-            scores, fitted = self._refit(span)
-            statistics = np.zeros(len(self._sizes))
-            for groups, w, ranks in self._bases(self._directions(span)):
-                squares = np.square(scores @ w).reshape(len(scores), -1, len(groups)).sum(axis=1)
-                statistics[groups] = self._largest(_as_one(squares, ranks, self._freedom(span)))
-            loss = reduced_loss(self._sample, fitted, self._taus).sum()
-            self._tested[model] = Tested(statistics, float(loss))
-        return self._tested[model]
-
     def independent(self, model: Model) -> Model:
         """`model` without the groups that add nothing to earlier ones."""
         kept: Model = ()
@@ -75,30 +62,26 @@ class GroupScores(RankScores):
             joint[np.ix_(rows, alone)] = found[:, self._order[self._starts[alone]]]
         return joint
 
-    def null_law(self, model: Model, few: Model, alpha: float, seed: int) -> NullLaw:
-        span, freedom = self._span(model), self._sample.n - self._sample.has_intercept
-        own = [self._own_directions(model, group) for group in model]
-        w = self._directions(span)
-        for group, directions in zip(model, own, strict=True):
-            w[:, self.columns_of((group,))] = directions
-        parts = list(self._bases(w))
+    def _squares(self, frame: Frame) -> Floats:
+        sums, statistics = len(frame.scores), np.zeros((len(frame.scores), len(self._sizes)))
+        for groups, w, ranks in self._bases(frame.directions):
+            squares = np.square(frame.scores @ w).reshape(sums, -1, len(groups)).sum(axis=1)
+            statistics[:, groups] = _as_one(squares, ranks, frame.freedom)
+        return statistics
+
+    def _drawn(self, frame: Frame, watched: Model, shuffler: Shuffler) -> Iterator[Floats]:
+        parts, freedom = list(self._bases(frame.directions)), frame.freedom
         groups = np.concatenate([part[0] for part in parts])
         ranks = np.concatenate([part[2] for part in parts])
         ends = np.cumsum([part[1].shape[1] for part in parts])[:-1]
-        places = [int(np.argmax(groups == group)) for group in few]
+        places = np.argsort(groups)[np.sort(groups).searchsorted(watched)]
         alike = {int(rank): ranks == rank for rank in np.unique(ranks)}
-        scores = math.sqrt(freedom / self._freedom(span)) * self._refit(span)[0]
-
-        found = []
-        for z in self._permuted(scores, np.hstack([part[1] for part in parts]), alpha, seed):
+        for z in shuffler.products(frame.scores, np.hstack([part[1] for part in parts])):
             blocks = zip(np.split(np.square(z, out=z), ends, axis=2), parts, strict=True)
             squares = np.dstack([b.reshape(*z.shape[:2], -1, len(p[0])).sum(2) for b, p in blocks])
             tops = np.dstack([squares[:, :, same].max(axis=2) for same in alike.values()])
             largest = _as_one(tops, np.array(list(alike)), freedom).max(axis=2)
-            each = _as_one(squares[:, :, places], ranks[places], freedom)
-            found.append(self._largest(np.dstack([largest, each])))
-        largest, *others = np.concatenate(found).T
-        return NullLaw(largest, dict(zip(few, others, strict=True)))
+            yield np.dstack([largest, _as_one(squares[:, :, places], ranks[places], freedom)])
 
     def _span(self, model: Model) -> Model:
         """Independent columns that span the groups."""
@@ -111,10 +94,15 @@ class GroupScores(RankScores):
             self._spans[model] = tuple(np.sort(columns[order[:rank]]).tolist())
         return self._spans[model]
 
-    def _own_directions(self, model: Model, group: int) -> Floats:
-        """Those of a group of the model, against the rest of it."""
-        rest = self._span(tuple(other for other in model if other != group))
-        left = less_projection(self._x[:, self.columns_of((group,))], self._x[:, rest])
+    def _own_directions(self, model: Model) -> Floats:
+        """Those of each group of the model, against the rest of it."""
+        left = self._x[:, columns := self.columns_of(model)]
+        for group in model:
+            rest, own = (
+                self._span(tuple(g for g in model if g != group)),
+                self._of[columns] == group,
+            )
+            left[:, own] = less_projection(left[:, own], self._x[:, rest])
         left *= np.linalg.norm(left, axis=0) > ALIASED
         return unit_columns(self._root * left, 0.0)
 
@@ -133,7 +121,12 @@ class GroupScores(RankScores):
             yield groups, bases.reshape(-1, len(w)).T, present.sum(axis=1)
 
 
-def _as_one(squares: Floats, ranks: Ints, freedom: int) -> Floats:
+def scores_of(sample: Sample, taus: Floats, density: Floats | None = None) -> RankScores:
+    """The tests of the sample's groups, or of its columns."""
+    return (RankScores if sample.grouping is None else GroupScores)(sample, taus, density)
+
+
+def _as_one(squares: Floats, ranks: Ints, freedom: float) -> Floats:
     """The χ²₁ with the tail of each squared projection on `ranks` of `freedom` dimensions.
 
     Bartlett's correction takes its beta law to χ², and Wallace's (1959) root takes that to a normal

@@ -10,21 +10,22 @@ import numpy as np
 from pyqrsel.core.errors import ConvergenceWarning, SolverError, warn
 from pyqrsel.core.parallel import with_progress
 from pyqrsel.core.types import Floats, Ints
+from pyqrsel.selection.common.arguments import ErrorRate
 from pyqrsel.selection.common.holdout import HELD_OUT_LOSSES, Scorer
 from pyqrsel.selection.common.losses import far_loss, reduced_loss
 from pyqrsel.selection.common.sample import Sample
 from pyqrsel.selection.common.setting import Setting
-from pyqrsel.selection.tuning.choice import Candidates, Choice, size_cap
+from pyqrsel.selection.tuning.choice import Candidates, Choice, OffPath, size_cap
 from pyqrsel.selection.tuning.criteria import Information
 from pyqrsel.selection.tuning.fitter import Fitter, LevelFit, Method
-from pyqrsel.selection.tuning.score_fit import warn_if_short, with_restricted_fit
+from pyqrsel.selection.tuning.score_fit import restricted_fit, warn_if_short
 from pyqrsel.selection.tuning.score_rule import choose_by_score
 from pyqrsel.selection.tuning.turning import Turning
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ScoreRule:
-    alpha: float
+    rate: ErrorRate
     method: Method  # fits the columns that the rule chooses
 
 
@@ -54,11 +55,11 @@ class Tuned(Choice):
 
     taus: Floats
     fits: Sequence[LevelFit]
-    restricted: bool = False  # the chosen fit was offered only the columns of `evidence`
+    restricted: LevelFit | None = None  # the fit that is `off_path`
 
     @property
     def fit(self) -> LevelFit:
-        return self.fits[self.chosen]
+        return self.restricted or self.fits[self.chosen]
 
 
 def tune(method: Method, setting: Setting, tuning: Tuning) -> Tuned:
@@ -91,7 +92,7 @@ def tune(method: Method, setting: Setting, tuning: Tuning) -> Tuned:
         fits=fits,
     )
     if tuning.score and not validated and not grid.fixed:
-        tuned = _by_score(tuned, tuning.score, judge, cap, untried)
+        tuned = _by_score(tuned, tuning.score, setting, cap, untried)
     else:
         candidates.warn_at_edge(tuned.chosen, setting.sample, grid)
         if grid.max_size is None and not held_out:
@@ -192,24 +193,24 @@ def _held_out_losses(
     return losses
 
 
-def _by_score(start: Tuned, rule: ScoreRule, judge: _Judge, cap: int, untried: Floats) -> Tuned:
+def _by_score(start: Tuned, rule: ScoreRule, setting: Setting, cap: int, untried: Floats) -> Tuned:
     """The best candidate that has the columns of the score rule, or else a fit on those alone."""
-    setting = judge.setting
     evidence = choose_by_score(
-        setting.sample, start.taus, start.support, alpha=rule.alpha, cap=cap, rng=setting.rng
+        setting.sample, start.taus, start.support, rule.rate, cap, setting.rng
     )
     if (chosen := start.candidates.best_with(evidence.support)) is not None:
         tuned = replace(start, chosen=chosen)
     else:
-        tuned = _restricted_to(evidence.support, start, rule.method, judge, untried)
+        tuned = _restricted_to(evidence.support, start, rule.method, setting, untried)
     warn_if_short(evidence, tuned.support, tuned.lambda_, setting.options.grid.max_size is None)
     return replace(tuned, evidence=evidence)
 
 
 def _restricted_to(
-    support: Ints, start: Tuned, method: Method, judge: _Judge, untried: Floats
+    support: Ints, start: Tuned, method: Method, setting: Setting, untried: Floats
 ) -> Tuned:
-    sample = judge.setting.sample
+    """`untried` is the rest of a grid that ended early."""
+    sample = setting.sample
     part, columns = sample.restricted(support)
     fitter = method(part)
 
@@ -218,20 +219,19 @@ def _restricted_to(
         assert fit is not None
         return replace(fit, columns=columns[fit.columns])
 
-    values, fits, chosen = with_restricted_fit(
-        start.candidates.lambdas,
-        start.fits,
+    value, fit = restricted_fit(
+        np.append(start.candidates.lambdas, untried),
         fit_at,
         size_of=lambda fit: len(fit.support(sample)),
         size=len(support),
-        given=judge.setting.options.grid.given is not None,
-        untried=untried.tolist(),
+        given=setting.options.grid.given is not None,
     )
-    return replace(start, fits=fits, candidates=judge(values, fits), chosen=chosen, restricted=True)
+    chosen, off_path = start.candidates.nearest(value), OffPath(value, fit.support(sample))
+    return replace(start, chosen=chosen, off_path=off_path, restricted=fit)
 
 
 def _warn_if_stuck(tuned: Tuned, name: str) -> None:
-    pairs = zip(tuned.candidates.lambdas, tuned.fits, strict=True)
-    if stuck := [f"{value:.4g}" for value, fit in pairs if not fit.converged]:
+    pairs = [*zip(tuned.candidates.lambdas, tuned.fits, strict=True), (tuned.lambda_, tuned.fit)]
+    if stuck := {f"{value:.4g}": 0 for value, fit in pairs if not fit.converged}:
         message = f"the reweighting did not converge at {name} = {', '.join(stuck)}: raise max_iter"
         warn(message, ConvergenceWarning)

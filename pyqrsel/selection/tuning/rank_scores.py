@@ -4,19 +4,25 @@ The duals of the model's unpenalized fit give the scores ψ(τ) = a(τ) − 1 + 
 Jurečková, Koenker and Portnoy 1993). They need no density, and ignore how far out a response is.
 With wⱼ column j less its projection on the model, at unit length, (wⱼ'ψ)² / var ψ is about χ²₁ when
 column j has no effect.
+
+Where the spread differs between rows, that needs a projection weighted by the density of the
+response (Koenker and Machado 1999). Where rows depend on each other, the terms of wⱼ'ψ are summed
+within clusters, and the variance is the sum of the squares of those sums.
 """
 
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from pyqrsel.core.types import Floats, Ints
 from pyqrsel.quantreg.common.problem import LinearProblem
 from pyqrsel.selection.common.level_ranges import spread
 from pyqrsel.selection.common.losses import reduced_loss
 from pyqrsel.selection.common.sample import Sample
+from pyqrsel.selection.tuning.null_law import LOWEST_COUNTED, NullLaw, Shuffler
 
 #: Candidate columns, in increasing order
 Model = tuple[int, ...]
@@ -26,9 +32,8 @@ Model = tuple[int, ...]
 _HANDICAP = 3.0
 #: A column with less than this share of its length outside the model is aliased with it.
 ALIASED = 1e-6
-#: Permutations: enough for this many to pass the threshold, within these limits.
-_EXCEEDANCES, _FEWEST_DRAWS, _MOST_DRAWS = 10, 800, 20_000
-_BLOCK = 1 << 20
+#: No row's density counts as more than this multiple of the median one.
+_DENSEST = 20.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,40 +45,28 @@ class Tested:
 
 
 @dataclass(frozen=True, eq=False)
-class NullLaw:
-    """Statistics in each permutation: the largest of all, and those of a few columns."""
+class Frame:
+    """Independent units, which are rows or clusters. A statistic is (scores @ directions)²."""
 
-    largest: Floats
-    few: Mapping[int, Floats]
-
-    def of_all(self, alpha: float) -> float:
-        """The value that the largest statistic passes with chance `alpha`."""
-        return _upper_quantile(self.largest, alpha)
-
-    def of(self, columns: Collection[int], alpha: float) -> float:
-        return _upper_quantile(np.max([self.few[j] for j in columns], axis=0), alpha)
-
-
-def _upper_quantile(draws: Floats, alpha: float) -> float:
-    # Beyond the reach of the permutations, the tail is taken to fall as that of χ² does.
-    reached = max(alpha, _EXCEEDANCES / len(draws))
-    place = len(draws) - int(reached * (len(draws) + 1))
-    # The margin is for single precision: a statistic equal to the quantile must not pass.
-    quantile = float(np.partition(draws, place)[place]) * (1.0 + 1e-4) + 1e-6
-    return quantile + 2.0 * math.log(reached / alpha)
+    scores: Floats  # (sums, units), of squared length `freedom`
+    directions: Floats  # (units, p), of length 1 or 0
+    freedom: float
 
 
 class RankScores:
-    """Each model is tested once, at the increasing levels `taus`."""
+    """Each model is tested once, at the increasing levels `taus`.
 
-    def __init__(self, sample: Sample, taus: Floats) -> None:
-        self._sample, self._taus = sample, taus
+    Levels that cover the bulk show each row's density. Any others use the given `density`.
+    """
+
+    def __init__(self, sample: Sample, taus: Floats, density: Floats | None = None) -> None:
+        self._sample, self._taus, self._given_density = sample, taus, density
         self._sums, self._handicaps = _level_sums(taus)
         self._root = np.sqrt(sample.row_weights)[:, None]
         self._free = np.flatnonzero(sample.free)
         # The free columns are in every model, so they are projected out once.
         x = self._root * sample.x
-        free = x[:, self._free]
+        self._free_x = free = x[:, self._free]
         x *= sample.candidates
         self._x, self._rest = less_projection(x, free, np.empty_like(x)), x
         self._x /= _lengths(self._x, ALIASED * sample.x_scale * sample.n**0.5)
@@ -92,13 +85,20 @@ class RankScores:
         """Its number of columns."""
         return len(model)
 
+    def candidates(self) -> Model:
+        return self.model_of(np.flatnonzero(self._sample.candidates))
+
     def test(self, model: Model) -> Tested:
         if model not in self._tested:
-            scores, fitted = self._refit(model)
-            statistics = self._largest(np.square(scores @ self._directions(model)))
+            sums, fitted = self._refit(span := self._span(model))
+            w = self._directions(span, self._density(fitted))
+            squares = [self._squares(frame) for frame in self._frames(span, sums, w)]
             loss = reduced_loss(self._sample, fitted, self._taus).sum()
-            self._tested[model] = Tested(statistics, float(loss))
+            self._tested[model] = Tested(self._largest(np.concatenate(squares)), float(loss))
         return self._tested[model]
+
+    def density(self, model: Model) -> Floats | None:
+        return self._density(self._refit(self._span(model))[1])
 
     def independent(self, model: Model) -> Model:
         """`model` without the columns that are aliased with earlier ones."""
@@ -110,57 +110,113 @@ class RankScores:
 
     def pair_statistics(self, model: Model, firsts: Ints) -> Floats:
         """(firsts, p): the statistic for adding two columns at once, about χ²₂ under the null."""
-        w = self._directions(model)
-        z, correlation = self._refit(model)[0] @ w, w[:, firsts].T @ w
-        rest = 1.0 - correlation**2
-        second = (z[:, None, :] - correlation * z[:, firsts, None]) ** 2
-        second /= np.where((rest > 1e3 * ALIASED**2) & w.any(axis=0), rest, np.inf)
-        return self._largest(z[:, firsts, None] ** 2 + second)
+        (sums, fitted), joint = self._refit(model), []
+        for frame in self._frames(model, sums, self._directions(model, self._density(fitted))):
+            w = frame.directions
+            z, correlation = frame.scores @ w, w[:, firsts].T @ w
+            rest = 1.0 - correlation**2
+            second = (z[:, None, :] - correlation * z[:, firsts, None]) ** 2
+            second /= np.where((rest > 1e3 * ALIASED**2) & w.any(axis=0), rest, np.inf)
+            joint.append(z[:, firsts, None] ** 2 + second)
+        return self._largest(np.concatenate(joint))
 
-    def null_law(self, model: Model, few: Model, alpha: float, seed: int) -> NullLaw:
+    def null_law(self, model: Model, few: Model, alpha: float, seed: int, counted: bool) -> NullLaw:
         """The statistics when no column matters, in enough draws for a test at `alpha`.
 
         The scores are permuted against the columns, which allows for correlated, skewed and sparse
-        columns, for weights and for ties. A column of the model enters as it does in its own test.
+        columns, for weights and for ties. Clusters get random signs instead. A column of the model
+        enters as it does in its own test. The law has its `tail` only if `counted`.
         """
-        sample, w = self._sample, self._directions(model)
-        if model:
-            own = np.linalg.pinv(self._x[:, model]).T  # each less its projection on the others
-            w[:, model] = unit_columns(self._root * own, 0.0)
-        # A permuted score has all the degrees of freedom, where the real one has lost the model's.
-        lost = math.sqrt((sample.n - sample.has_intercept) / self._freedom(model))
-        found = []
-        for z in self._permuted(lost * self._refit(model)[0], w, alpha, seed):
-            np.abs(z, out=z)
-            kept = np.dstack([z.max(axis=2), z[:, :, few]])
-            found.append(self._largest(np.square(kept, dtype=np.float64)))
+        sample, span, flips = self._sample, self._span(model), self._sample.clusters is not None
+        own, (sums, _) = self._own_directions(model), self._refit(span)
+        # Permuted scores have one density, and a mean of zero that would hide part of a direction.
+        w = self._directions(span, None)
+        w[:, self.columns_of(model)] = own
+        shuffler = Shuffler(
+            alpha=alpha, seed=seed, flips=flips, large=sample.is_large, width=w.shape[1]
+        )
+        watched, streams = self.candidates() if counted else few, []
+        for frame in self._frames(span, sums, w):
+            # A drawn score has all degrees of freedom, where the real one has lost the model's.
+            freedom = len(frame.directions) - (sample.has_intercept and not flips)
+            scores = frame.scores * math.sqrt(freedom / frame.freedom)
+            streams.append(self._drawn(Frame(scores, frame.directions, freedom), watched, shuffler))
+        places, found, tail = [0, *(1 + watched.index(j) for j in few)], [], []
+        for blocks in zip(*streams, strict=True):
+            statistics = self._largest(np.concatenate(blocks))
+            found.append(statistics[:, places])
+            tail.append(statistics[:, 1:][statistics[:, 1:] > LOWEST_COUNTED])
         largest, *each = np.concatenate(found).T
-        return NullLaw(largest, dict(zip(few, each, strict=True)))
+        return NullLaw(largest, dict(zip(few, each, strict=True)), -np.sort(-np.concatenate(tail)))
 
-    def _permuted(self, scores: Floats, w: Floats, alpha: float, seed: int) -> Iterator[Floats]:
-        """Blocks (sums, draws, columns) of the permuted scores times `w`, in single precision."""
-        sample, scores, columns = self._sample, scores.astype(np.float32), w.astype(np.float32)
-        rng, rows = np.random.default_rng(seed), np.arange(sample.n)
-        draws = int(np.clip(_EXCEEDANCES / alpha, _FEWEST_DRAWS, _MOST_DRAWS))
-        block = max(_BLOCK // (len(scores) * max(w.shape)), 16)
-        if sample.is_large:  # each block reads all of the columns
-            block = max(block, min(w.shape[1] // 6, 64))
-        for done in range(0, draws, block):
-            orders = rng.permuted(np.tile(rows, (min(block, draws - done), 1)), axis=1)
-            z = scores.take(orders, axis=1).reshape(-1, sample.n) @ columns
-            yield z.reshape(len(scores), len(orders), -1)
+    def row_scores(self, model: Model) -> Floats:
+        """Summed over all levels."""
+        return np.asarray(self._refit(self._span(model))[0][0])
 
-    def _directions(self, model: Model) -> Floats:
+    def _span(self, model: Model) -> Model:
+        """The columns to fit."""
+        return model
+
+    def _squares(self, frame: Frame) -> Floats:
+        """(sums, p)"""
+        return np.square(frame.scores @ frame.directions)
+
+    def _drawn(self, frame: Frame, watched: Model, shuffler: Shuffler) -> Iterator[Floats]:
+        """Blocks (sums, draws, ·) of squares: the largest, and then those `watched`."""
+        for z in shuffler.products(frame.scores, frame.directions):
+            np.abs(z, out=z)
+            yield np.square(np.dstack([z.max(axis=2), z[:, :, watched]]), dtype=np.float64)
+
+    def _own_directions(self, model: Model) -> Floats:
+        """Those of the model's columns, each less its projection on the others."""
+        return unit_columns(self._root * np.linalg.pinv(self._x[:, model]).T, 0.0)
+
+    def _frames(self, model: Model, sums: Floats, w: Floats) -> Iterator[Frame]:
+        """One for all sums; or with clusters one for each, whose directions hold the scores."""
+        from scipy.sparse import csr_array
+
+        if (clusters := self._sample.clusters) is None:
+            yield Frame(sums, w, self._freedom(model))
+            return
+        count, places = int(clusters.max()) + 1, (clusters, np.arange(len(clusters)))
+        # A column of the model costs a degree of freedom as far as it is constant within clusters.
+        totals = csr_array((self._root[:, 0], places)) @ self._x[:, model]
+        lost = (totals**2 / np.bincount(clusters, self._sample.row_weights)[:, None]).sum()
+        freedom = max(count - self._sample.has_intercept - float(lost), 1.0)
+        ones = np.full((1, count), math.sqrt(freedom / count))
+        for scores in sums:
+            yield Frame(ones, unit_columns(csr_array((scores, places)) @ w, ALIASED), freedom)
+
+    def _directions(self, model: Model, density: Floats | None) -> Floats:
         """(n, p): the wⱼ, times the row weights. They are zero for the columns of the model.
 
         The next call overwrites them.
         """
-        rest = less_projection(self._x, self._x[:, model], self._rest)
+        on = self._x[:, model] if density is None else np.hstack([self._free_x, self._x[:, model]])
+        rest = less_projection(self._x, on, self._rest, density)
         rest /= _lengths(rest, ALIASED)
         if self._sample.weights is not None:
             rest *= self._root
             rest /= _lengths(rest, 0.0)
         return rest
+
+    def _density(self, fitted: Floats) -> Floats | None:
+        """Up to a factor, one over the spread of each row's fitted quantiles. None if all agree.
+
+        A linear fit can put a spread near zero or below it. So the least that counts is the one
+        that the residuals show, in the rows whose fitted spreads are smallest.
+        """
+        if not covers_the_bulk(self._taus):
+            return self._given_density
+        z = ndtri(self._taus) - ndtri(self._taus).mean()
+        spreads, y = z @ fitted / (z @ z), self._sample.y
+        if (usual := np.median(spreads)) <= 1e-9 * self._sample.y_spread:
+            return None
+        narrow = spreads <= np.quantile(spreads, min(max(20 / len(y), 0.05), 1.0)) + 1e-9 * usual
+        middle = fitted[np.argmin(np.abs(self._taus - 0.5))]
+        least = np.median(np.abs(y - middle)[narrow]) / ndtri(0.75)
+        density = usual / np.maximum(spreads, max(least, usual / _DENSEST))
+        return np.asarray(density) if np.ptp(density) > 1e-9 else None
 
     def _largest(self, squares: Floats) -> Floats:
         """Over the sums of levels, which are the first axis."""
@@ -190,6 +246,10 @@ class RankScores:
         return sums, fitted
 
 
+def covers_the_bulk(taus: Floats) -> bool:
+    return bool(taus[0] <= 0.25 and taus[-1] >= 0.75 and (np.abs(taus - 0.5) <= 0.15).any())
+
+
 def _level_sums(taus: Floats) -> tuple[Floats, Floats]:
     """Rows that weight the standardized scores by level, and the handicap of each.
 
@@ -211,12 +271,18 @@ def _mid_ranks(scores: Floats, x: Floats, root: Floats) -> Floats:
     return scores - (uneven / root)[:, 0]
 
 
-def less_projection(x: Floats, on: Floats, out: Floats | None = None) -> Floats:
+def less_projection(
+    x: Floats, on: Floats, out: Floats | None = None, weights: Floats | None = None
+) -> Floats:
+    """The residuals of least squares."""
     if not on.shape[1]:
         return np.positive(x, out=out)
     basis, sizes, _ = np.linalg.svd(unit_columns(on, 0.0), full_matrices=False)
     basis = basis[:, sizes > 1e-11]
-    projection: Floats = np.matmul(basis, basis.T @ x, out=out)
+    rows = basis.T
+    if weights is not None:
+        rows = np.linalg.solve((rows * weights) @ basis, rows * weights)
+    projection: Floats = np.matmul(basis, rows @ x, out=out)
     return np.subtract(x, projection, out=projection)
 
 

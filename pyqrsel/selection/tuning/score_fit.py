@@ -1,6 +1,6 @@
 """The method's own fit on the columns that the score rule chose."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from itertools import chain
 from typing import TypeVar
 
@@ -19,37 +19,31 @@ _EASED = 0.3
 _RATIO, _MOST_STEPS = 0.65, 120
 
 
-def with_restricted_fit(
-    values: Floats,
-    fits: Sequence[F],
+def restricted_fit(
+    grid: Floats,
     fit_at: Callable[[float], F],
     *,
     size_of: Callable[[F], int],
     size: int,
     given: bool,
-    untried: Sequence[float] = (),
     widest: int = 1,
-) -> tuple[Floats, list[F], int]:
-    """The candidates with a fit on the `size` chosen columns put in, and its position.
+) -> tuple[float, F]:
+    """A λ and the fit there, when the method is offered only the `size` chosen columns.
 
-    `fit_at` makes such fits. One replaces the candidate at its λ, or follows the last one. Only the
-    caller's own values are tried if they are `given`. `untried` is the rest of a grid that ended
-    early. `widest` is the size of the largest group whose columns an L1 penalty shrinks one by one.
+    `fit_at` makes such fits. Only the values of `grid` are tried if they were `given`.
+    `widest` is the size of the largest group whose columns an L1 penalty shrinks one by one.
     """
     eased = _EASED / widest**0.5
-    grid = [*values, *untried]
     beyond = grid[-1] * _RATIO ** np.arange(1, 1 if given else _MOST_STEPS)
     entered, best = 0.0, None
-    for k, value in enumerate(chain(grid, beyond)):
+    for value in chain(grid, beyond):
         fit = fit_at(float(value))
-        if best is None or size_of(fit) >= size_of(best[2]):
-            best = k, value, fit
+        if best is None or size_of(fit) >= size_of(best[1]):
+            best = float(value), fit
         if size_of(fit) == size and (not size or value <= eased * (entered := entered or value)):
             break
     assert best is not None
-    k, value, fit = best
-    k = min(k, len(values))
-    return np.r_[values[:k], value, values[k + 1 :]], [*fits[:k], fit, *fits[k + 1 :]], k
+    return best
 
 
 def warn_if_short(evidence: Evidence, support: Ints, lambda_: float, default_cap: bool) -> None:

@@ -2,6 +2,8 @@
 
 At the end no column outside the model passes its threshold, and each column inside it does. The
 threshold is for the largest statistic, so α is about the chance that any noise column is selected.
+For a false-discovery rate it is the value that noise passes, on average, in that share of as many
+columns as the model has.
 
 At one level, or in a tail, the scores have little power. There the rule is first run across the
 whole distribution. The few columns that act anywhere are the leads, and need only pass a threshold
@@ -11,18 +13,24 @@ With groups, each "column" here is a group.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from pyqrsel.core.types import Floats, Ints
+from pyqrsel.selection.common.arguments import ErrorRate
 from pyqrsel.selection.common.sample import Sample
-from pyqrsel.selection.tuning.group_scores import GroupScores
-from pyqrsel.selection.tuning.rank_scores import Model, NullLaw, RankScores
+from pyqrsel.selection.tuning.group_scores import scores_of
+from pyqrsel.selection.tuning.independence import question_independence
+from pyqrsel.selection.tuning.null_law import NullLaw
+from pyqrsel.selection.tuning.rank_scores import Model, RankScores, covers_the_bulk
 
-_WHOLE = np.linspace(0.1, 0.9, 9)
+WHOLE = np.linspace(0.1, 0.9, 9)
 #: The shares of α. What is left of it allows for the search, which adds a little to each.
 _ALONE = 0.8
 _FINDING_LEADS, _FOR_LEADS, _FOR_OTHERS = 0.25, 0.25, 0.4
+#: A false-discovery rate needs a larger allowance: each noise column that enters helps in others.
+_OF_FDR = 0.6
 #: Two columns that hide each other are tried together, if their joint statistic is this multiple of
 #: the threshold, and passes Bonferroni's bound. One of such a pair is among the best few columns.
 _PAIR, _BEST_FEW = 2.3, 20
@@ -38,54 +46,48 @@ class Evidence:
     support: Ints
     statistics: Floats  # (p,) for dropping a column of the model, or adding any other
     thresholds: Floats  # (p,)
-    alpha: float
+    rate: ErrorRate
+    leads: Ints  # the columns that have a threshold of their own
     capped: bool  # a column passes its threshold, but the model may not grow
 
 
 def choose_by_score(
-    sample: Sample, taus: Floats, start: Ints, *, alpha: float, cap: int, rng: np.random.Generator
+    sample: Sample, taus: Floats, start: Ints, rate: ErrorRate, cap: int, rng: np.random.Generator
 ) -> Evidence:
     """Test at the increasing levels `taus`, and keep at most `cap` columns."""
-    tests = RankScores if sample.grouping is None else GroupScores
-    seed = int(rng.integers(2**62))
     cap = min(cap, sample.n - int(sample.free.sum()) - 2)
-    leads: Model = ()
-    share = _ALONE
-    if not (alone := _covers_the_bulk(taus)):
-        scores = tests(sample, _WHOLE)
-        whole = _Rule(scores=scores, alpha=_FINDING_LEADS * alpha, cap=cap, seed=seed)
-        leads, share = whole.run(scores.model_of(start))[0], _FOR_OTHERS
-    rule = _Rule(
-        scores=(scores := tests(sample, taus)),
-        alpha=share * alpha,
-        cap=cap,
-        seed=seed,
-        leads=leads,
-        alpha_of_leads=_FOR_LEADS * alpha,
-    )
-    model, search = rule.run(scores.model_of(start) if alone else leads)
+    rule = partial(_Rule, cap=cap, seed=int(rng.integers(2**62)), counts=rate.is_fdr)
+    scores = scores_of(sample, taus if (alone := covers_the_bulk(taus)) else WHOLE)
+    share, alpha = _ALONE if alone else _FINDING_LEADS, rate.value * (_OF_FDR if rate.is_fdr else 1)
+    model, search = rule(scores=scores, alpha=share * alpha).run(scores.model_of(start))
+    question_independence(sample, scores, model)
+    leads = () if alone else model
+    if not alone:
+        scores = scores_of(sample, taus, scores.density(leads))
+        model, search = rule(
+            scores=scores,
+            alpha=_FOR_OTHERS * alpha,
+            leads=leads,
+            alpha_of_leads=_FOR_LEADS * alpha,
+        ).run(leads)
     statistics = scores.test(model).statistics.copy()
     statistics[list(model)] = [search.own(model, j) for j in model]
-    thresholds = search.thresholds(model)
     passing = np.flatnonzero(search.strengths(model) > 1.0).tolist()
-    capped = any(scores.size(_with(model, j)) > cap for j in passing)
     return Evidence(
         support=scores.columns_of(model),
         statistics=scores.by_column(statistics),
-        thresholds=scores.by_column(thresholds),
-        alpha=alpha,
-        capped=capped,
+        thresholds=scores.by_column(search.thresholds(model)),
+        rate=rate,
+        leads=scores.columns_of(leads),
+        capped=any(scores.size(with_one(model, j)) > cap for j in passing),
     )
-
-
-def _covers_the_bulk(taus: Floats) -> bool:
-    return bool(taus[0] <= 0.25 and taus[-1] >= 0.75 and (np.abs(taus - 0.5) <= 0.15).any())
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Rule:
     scores: RankScores
     alpha: float
+    counts: bool  # the α's are false-discovery rates
     cap: int
     seed: int
     leads: Model = ()
@@ -96,11 +98,10 @@ class _Rule:
 
         So it is drawn again if the model moves, and the higher threshold then holds.
         """
-        model, threshold = self.scores.independent(start), 0.0
+        model, laws = self.scores.independent(start), list[NullLaw]()
         for _ in range(2):
-            law = self.scores.null_law(model, self.leads, self.alpha, self.seed)
-            threshold = max(threshold, law.of_all(self.alpha))
-            search = _Search(self, law, threshold)
+            laws.append(self.scores.null_law(model, self.leads, self.alpha, self.seed, self.counts))
+            search = _Search(self, laws)
             before, model = model, search.run(model)
             if model == before:
                 break
@@ -108,9 +109,9 @@ class _Rule:
 
 
 class _Search:
-    def __init__(self, rule: _Rule, law: NullLaw, threshold: float) -> None:
-        self._rule, self._law, self._test = rule, law, rule.scores.test
-        self._threshold = threshold
+    def __init__(self, rule: _Rule, laws: list[NullLaw]) -> None:
+        self._rule, self._laws, self._test = rule, laws, rule.scores.test
+        self._of_all = max(law.of_all(rule.alpha) for law in laws)
 
     def run(self, model: Model) -> Model:
         """Settle, and then look further ahead for as long as that finds a better model."""
@@ -127,15 +128,23 @@ class _Search:
 
     def own(self, model: Model, j: int) -> float:
         """The statistic of a column of the model, given the rest."""
-        return float(self._test(_without(model, j)).statistics[j])
+        return float(self._test(without(model, j)).statistics[j])
 
     def thresholds(self, model: Model) -> Floats:
         """A lead competes only with the leads that are out of the model (Hochberg 1988)."""
-        rule, thresholds = self._rule, np.full(len(self._test(model).statistics), self._threshold)
+        rule, law, size = self._rule, self._laws[-1], len(model)
+        thresholds = np.full(len(self._test(model).statistics), self._threshold(size + 1))
+        thresholds[list(model)] = self._threshold(size)
         out = [j for j in rule.leads if j not in model]
         for j in rule.leads:
-            thresholds[j] = min(self._threshold, self._law.of({*out, j}, rule.alpha_of_leads))
+            thresholds[j] = min(thresholds[j], law.of({*out, j}, rule.alpha_of_leads))
         return thresholds
+
+    def _threshold(self, size: int) -> float:
+        """For a column of a model of this size."""
+        if not self._rule.counts:
+            return self._of_all
+        return max(law.of_count(self._rule.alpha * max(size, 1)) for law in self._laws)
 
     def strengths(self, model: Model) -> Floats:
         """Each column's statistic for entering, over its threshold."""
@@ -157,7 +166,8 @@ class _Search:
         strengths = self.strengths(model)
         passing = np.flatnonzero(strengths > 1.0)
         larger = (
-            _with(model, int(j)) for j in passing[np.argsort(-strengths[passing], None, "stable")]
+            with_one(model, int(j))
+            for j in passing[np.argsort(-strengths[passing], None, "stable")]
         )
         return next(filter(self._has_room, larger), model)
 
@@ -167,28 +177,28 @@ class _Search:
     def _drop(self, model: Model) -> Model:
         thresholds = self.thresholds(model)
         strength, j = min(((self.own(model, j) / thresholds[j], j) for j in model), default=(2, 0))
-        return model if strength > 1.0 else _without(model, j)
+        return model if strength > 1.0 else without(model, j)
 
     def _drop_idle(self, model: Model) -> Model:
-        idle = [j for j in model if not self._fits_better(model, _without(model, j))]
-        return _without(model, min(idle, key=lambda j: self.own(model, j))) if idle else model
+        idle = [j for j in model if not self._fits_better(model, without(model, j))]
+        return without(model, min(idle, key=lambda j: self.own(model, j))) if idle else model
 
     def _swap(self, model: Model) -> Model:
         """Replace a column by a correlated one that it stands in for."""
         for j in model:
-            rest = _without(model, j)
+            rest = without(model, j)
             statistics = self._test(rest).statistics.copy()
             statistics[j] = 0.0
-            other = _with(rest, int(np.argmax(statistics)))
-            passes = statistics.max() > self._threshold and self._may_replace(j, rest, other)
-            if passes and self._fits_better(other, model):
+            other = with_one(rest, int(np.argmax(statistics)))
+            passes = statistics.max() > self._threshold(len(model))
+            if passes and self._may_replace(j, rest, other) and self._fits_better(other, model):
                 return other
         return model
 
     def _may_replace(self, j: int, rest: Model, other: Model) -> bool:
         """A larger group fits better by chance, so it must also have the larger statistic."""
         size, statistics = self._rule.scores.size, self._test(rest).statistics
-        if size(other) <= size(_with(rest, j)):
+        if size(other) <= size(with_one(rest, j)):
             return True
         return self._has_room(other) and bool(statistics.max() > statistics[j])
 
@@ -200,16 +210,16 @@ class _Search:
         joint = scores.pair_statistics(model, firsts)
         first, second = np.unravel_index(np.argmax(joint), joint.shape)
         bonferroni = 2.0 * np.log(joint.size / self._rule.alpha)
-        if joint[first, second] <= max(_PAIR * self._threshold, bonferroni):
+        if joint[first, second] <= max(_PAIR * self._of_all, bonferroni):
             return model
-        return scores.independent(_with(_with(model, int(firsts[first])), int(second)))
+        return scores.independent(with_one(with_one(model, int(firsts[first])), int(second)))
 
     def _add_on_trial(self, model: Model) -> Model:
         """The model with the best few columns, if they make the next one pass."""
         trial = model
         for _ in range(_TRIALS):
             strengths = self.strengths(trial)
-            trial = _with(trial, int(np.argmax(strengths)))
+            trial = with_one(trial, int(np.argmax(strengths)))
             if strengths.max() <= _TRIAL_SHARE or not self._has_room(trial, 1):
                 break
             if self._add(trial) != trial:
@@ -221,9 +231,9 @@ class _Search:
         return loss < rival - 1e-9 * abs(rival)
 
 
-def _with(model: Model, j: int) -> Model:
+def with_one(model: Model, j: int) -> Model:
     return tuple(sorted({*model, j}))
 
 
-def _without(model: Model, j: int) -> Model:
+def without(model: Model, j: int) -> Model:
     return tuple(other for other in model if other != j)

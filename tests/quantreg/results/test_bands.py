@@ -100,7 +100,7 @@ def test_a_plot_draws_both_bands_and_says_their_level(figures):
         (lambda f: f.bands(tau=[0.5, 0.55]), "0.55 was not fitted"),
         (lambda f: f.bands(alpha=0.001), "more draws"),
         (lambda f: f.bands(draws=5), "unknown argument 'draws'"),
-        (lambda f: f.bands(cluster=["g", "x"]), "one set of clusters"),
+        (lambda f: f.bands(cluster=["g", "x"]), "cluster must be one column"),
         (lambda f: f.test_process("z"), "terms has 'z'"),
         (lambda f: f.test_process("x", "flat"), "null must be"),
         (lambda f: f.plot(R=50), "without bands"),

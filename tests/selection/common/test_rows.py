@@ -59,6 +59,7 @@ def test_missing_values_can_be_refused_and_arrays_are_by_default(method, data):
         method("y ~ .", data=data, na_action="drop")
 
 
+@pytest.mark.filterwarnings("ignore:a lasso keeps")
 def test_excluded_rows_come_back_as_nan(data):
     for fit in (
         qr.rq_pen("y ~ .", data=data, na_action="exclude"),

@@ -105,7 +105,7 @@ def test_standardizing_equals_a_fit_to_standardized_data(sample, fit):
     x, y = ((v - v.mean(axis=0)) / v.std(axis=0, ddof=1) for v in (sample.x, sample.y))
     plain = qr.rq_global(x, y, standardize=False, lambda_=fit.lambda_)
     expected = plain.predict(tau=[0.2, 0.8]) * sample.y.std(ddof=1) + sample.y.mean()
-    assert_allclose(fit.predict(sample.x, [0.2, 0.8]), expected)
+    assert_allclose(fit.penalized.predict(sample.x, [0.2, 0.8]), expected)
 
 
 def test_the_grid_takes_the_exact_fit_in_the_middle_of_each_cell(sample):

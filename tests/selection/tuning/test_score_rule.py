@@ -25,7 +25,7 @@ def draw(design, seed):
 
 
 def all_tests(fit):
-    summary = fit.summary()
+    summary = fit.summary(effects=False)
     return pd.concat([summary.table[["statistic", "threshold"]], summary.misses])
 
 
@@ -93,7 +93,7 @@ def test_where_the_criterion_agrees_the_fit_is_the_criterions(method, former):
     pd.testing.assert_frame_equal(ours.tuning, theirs.tuning)
     fixed = method(s.x, s.y, lambda_=ours.lambda_)
     assert fixed.summary().misses is None
-    assert_allclose(fixed.coefficients, ours.coefficients, atol=1e-9)
+    assert_allclose(fixed.coefficients, ours.penalized.coefficients, atol=1e-9)
 
 
 @pytest.mark.usefixtures("figures")
@@ -115,14 +115,15 @@ def test_a_model_that_no_lambda_gives_is_still_a_whole_result(method):
     s = draw(HIDDEN, 2)
     fit = method(s.x, s.y, penalty_factor={"x2": 30})  # which keeps x2 off the path
     assert fit.selected == s.true
-    assert fit.tuning["selected"].map(lambda names: "x2" in names).equals(fit.tuning.chosen)
-    row = fit.tuning[fit.tuning.chosen].iloc[0]
-    assert (row["lambda"], row.selected) == (fit.lambda_, s.true)
+    assert not fit.tuning["selected"].map(lambda names: "x2" in names).any()
+    assert fit.tuning.chosen.idxmax() == (fit.tuning["lambda"] - fit.lambda_).abs().idxmin()
     assert (np.diff(fit.tuning["lambda"]) < 0).all()
-    table = pd.DataFrame(fit.coefficients)
+    table = pd.DataFrame(fit.penalized.coefficients)
     assert table.index[table.any(axis=1)][1:].tolist() == s.true
     assert table.loc["x2"].mean() < -1
-    assert fit.plot("tuning").axes[0].lines[1].get_xdata()[0] == fit.lambda_
+    figure = fit.plot("tuning")
+    assert len(figure.axes[0].lines) == 1
+    assert "not from this path" in figure.texts[0].get_text()
 
 
 def test_the_coefficients_are_the_methods_own_on_the_chosen_columns():
@@ -132,7 +133,9 @@ def test_the_coefficients_are_the_methods_own_on_the_chosen_columns():
     expected = highs.solve(x, s.y, 0.41, l1=200 * fit.lambda_ * np.r_[0, 1, 1, 1])[0]
     assert_allclose(fit.coefficients[fit.coefficients != 0], expected, atol=1e-8)
     scad = SCAD(s.x, s.y, tau=0.41)
-    assert_allclose(scad.coefficients[s.true], scad.refit().coefficients[s.true], atol=1e-8)
+    assert_allclose(
+        scad.penalized.coefficients[s.true], scad.refit().coefficients[s.true], atol=1e-8
+    )
 
 
 def test_later_refits_keep_to_the_chosen_columns_or_are_refused():
@@ -197,6 +200,9 @@ def test_max_size_holds(method):
         ({"alpha": 0}, "alpha must be a probability"),
         ({"alpha": "small"}, "alpha must be a probability"),
         ({"alpha": 0.1, "select": "cv"}, "the penalty is lambda_"),
+        ({"fdr": 1}, "fdr must be a probability"),
+        ({"fdr": 0.05, "select": "cv"}, "fdr is the level of select='score'"),
+        ({"fdr": 0.1, "alpha": 0.1}, "give one of them"),
     ],
 )
 @each_default

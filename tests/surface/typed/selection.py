@@ -26,6 +26,11 @@ def over_a_range(x: pd.DataFrame, y: pd.Series) -> None:
     assert_type(found.refit(), qr.CoefficientPath)
     assert_type(found.summary().table, pd.DataFrame)
     assert_type(qr.rq_global(x, y, tau_range=0.5).refit().coefficients, pd.Series)
+    assert_type(found.penalized.path, qr.CoefficientPath)
+    assert_type(found.alternatives(), dict[str, list[str]])
+    assert_type(found.effects().bands(), pd.DataFrame)
+    assert_type(qr.rq_effect(x, y, target="a").coefficients, pd.Series)
+    assert_type(qr.rq_effect(x, y, ["a", "b"], LEVELS, block=2).coefficients, pd.DataFrame)
 
 
 def penalized(x: pd.DataFrame, y: pd.Series) -> None:

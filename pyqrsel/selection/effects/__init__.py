@@ -1,0 +1,1 @@
+"""Effects of chosen terms among many controls, by double selection."""
