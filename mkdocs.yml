@@ -108,6 +108,7 @@ nav:
       - Selection:
           - What the methods share: reference/selection.md
           - reference/score-rule.md
+          - Effects: reference/effects.md
           - Global selection: reference/global-selection.md
           - reference/penalties.md
           - reference/groups.md
@@ -129,6 +130,7 @@ nav:
           - reference/r-bridge.md
   - Evidence:
       - evidence/selection.md
+      - evidence/effects.md
       - evidence/coverage.md
       - evidence/simulations.md
       - evidence/parity.md
