@@ -97,6 +97,7 @@ nav:
           - reference/methods.md
           - reference/formulas.md
           - Standard errors: reference/inference.md
+          - reference/weights-and-clusters.md
           - The bootstrap: reference/bootstrap.md
           - Tests and ranks: reference/anova.md
       - Other models:

@@ -31,6 +31,7 @@ RESPONSES: dict[str, Callable[[Floats, Any], Floats]] = {
     "A sine, lognormal errors": lambda x, u: 2.0 * np.sin(5.0 * x) + stats.lognorm.ppf(u, 0.8),
     "A sine, normal errors": lambda x, u: np.sin(5.0 * x) + 0.3 * stats.norm.ppf(u),
     "70% to 30% zeros": _zero_heavy,
+    "Poisson counts": lambda x, u: stats.poisson.ppf(u, np.exp(1.0 + np.sin(5.0 * x))),
 }
 WEIGHTS = "none", "lognormal, σ = 1"
 
@@ -47,7 +48,9 @@ def _replication(response: str, kind: str, seed: int) -> dict[float, dict[str, f
 
 
 def _cell(sic: float, cv: float) -> str:
-    return "both exact" if max(sic, cv) < 1e-6 else f"{sic / cv:.2f} ({cv:.2g})"
+    if cv < 1e-6:
+        return "both exact" if sic < 1e-6 else f"an error of {sic:.2g} (0)"
+    return f"{sic / cv:.2f} ({cv:.2g})"
 
 
 def _rows(responses: list[str], count: int) -> Iterator[list[str]]:
@@ -58,7 +61,7 @@ def _rows(responses: list[str], count: int) -> Iterator[list[str]]:
 
 
 def main() -> None:
-    given = options(__doc__, 30, RESPONSES)
+    given = options(__doc__, 20, RESPONSES)
     header = ["Response", "Weights", *(f"τ = {tau}" for tau in TAUS)]
     print_table(header, _rows(given.parts, given.replications))
 

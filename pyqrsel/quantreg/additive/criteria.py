@@ -7,6 +7,7 @@ import numpy as np
 from pyqrsel.core.types import Floats, Ints
 from pyqrsel.inference.density import effective_rows, hall_sheather
 from pyqrsel.quantreg.additive.model import Level, Model
+from pyqrsel.quantreg.uncertainty.cautions import are_many_ties
 from pyqrsel.solvers.additive.driver import Solution
 from pyqrsel.solvers.loss import check_loss
 
@@ -15,6 +16,9 @@ _FENCE = 6.0
 #: Schwarz's price suits a parameter whose chance gain is up to this many times that under the
 #: Laplace law. For normal errors it is 1.6 times at the median, and 8.4 times at τ = 0.98.
 _USUAL_GAIN = 3.5
+#: Where a tail's fit lies on many equal responses, such as zeros, the sparsity is 0. Yet a bend
+#: gains from each chance run of other values, so its price rises by up to this multiple.
+_RUNS = 2.0
 
 
 def winsorized(weights: Floats) -> Floats:
@@ -46,7 +50,10 @@ class Criteria:
         self._floor = 1e-9 * float(np.abs(y - np.median(y)).mean()) + 1e-300
         sparsity = _sparsity(fenced[used], tau, pilot.dimension, float(zero))
         gain = tau * (1.0 - tau) * sparsity / self._mean_loss(residuals)
-        self._price = self.log_n * max(gain / _USUAL_GAIN, 1.0)
+        on_fit = int(np.count_nonzero(np.abs(residuals[used]) <= zero))
+        tied = are_many_ties(on_fit, int(used.sum()), pilot.dimension)
+        runs = 1.0 + tied * _RUNS * (2.0 * tau - 1.0) ** 2
+        self._price = self.log_n * max(gain / _USUAL_GAIN, runs)
 
     def _mean_loss(self, residuals: Floats) -> float:
         losses = check_loss(residuals - self._excess, self._tau)

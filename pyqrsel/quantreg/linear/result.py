@@ -62,6 +62,7 @@ class RqFit(Estimates[Values, Statistic, Tau], Generic[Values, Statistic, Tau, S
         **options
             For "rank": `alpha=0.1`, `iid=True`, `interp=True`, `tcrit=True`. For "boot", those of
             `boot_rq`. For "cluster" and "boot", `cluster` is a column's name, or labels by row.
+            "cluster" also takes two of them, for two-way clusters.
 
         Returns
         -------

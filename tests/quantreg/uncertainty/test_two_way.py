@@ -67,6 +67,18 @@ def test_tests_within_and_across_levels_use_both_ways():
     assert one.test("z", cluster=BOTH).table.pvalue.item() == pytest.approx(expected)
 
 
+def test_every_route_to_inference_takes_two_ways():
+    fit = qr.rq("y ~ x + z", 0.3, DATA)
+    summary, small = fit.summary(cluster=BOTH), qr.rq("y ~ x", 0.3, DATA)
+    assert_allclose(fit.tidy(cluster=BOTH).std_error, summary.bse)
+    assert qr.anova(fit, small, cluster=BOTH).table.pvalue.item() == pytest.approx(
+        summary.pvalues.z
+    )
+    limits = fit.predict({"x": [0], "z": [0]}, interval="confidence", cluster=BOTH)
+    assert_allclose(limits.iloc[0, 1:], summary.conf_int().iloc[0])
+    assert f"({summary.bse.x:.3f})" in str(qr.compare_table(fit, cluster=BOTH))
+
+
 def test_a_negative_variance_warns():
     """Errors that alternate like a chessboard cancel in each firm and in each year."""
     firm, year = np.divmod(np.arange(20 * 20 * 3) // 3, 20)
