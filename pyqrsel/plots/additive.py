@@ -3,10 +3,11 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from pyqrsel.core.types import Floats, Ints
 from pyqrsel.plots.panels import plain_text
@@ -36,7 +37,7 @@ class Surface:
     data: Floats
 
 
-def plot_panels(panels: Sequence[Curves | Surface], response: str) -> Any:
+def plot_panels(panels: Sequence[Curves | Surface], response: str) -> Figure:
     columns = len(panels) if len(panels) <= 3 else math.ceil(len(panels) ** 0.5)
     rows, side = math.ceil(len(panels) / columns), 6.0 if len(panels) == 1 else 4.4
     figure = plt.figure(figsize=(side * columns, 0.75 * side * rows), layout="constrained")
@@ -49,13 +50,13 @@ def plot_panels(panels: Sequence[Curves | Surface], response: str) -> Any:
     return figure
 
 
-def _scatter(axes: Any, data: Floats, color: str) -> None:
+def _scatter(axes: Axes, data: Floats, color: str) -> None:
     x, y = data[:: 1 + len(data) // _MOST_POINTS].T
     size = float(np.clip(300 / math.sqrt(len(x) + 1), 1.5, 12))
     axes.scatter(x, y, size, color, linewidths=0, rasterized=len(x) > 2000)
 
 
-def _draw_curves(axes: Any, panel: Curves, response: str) -> None:
+def _draw_curves(axes: Axes, panel: Curves, response: str) -> None:
     _scatter(axes, panel.data, "0.7")
     colors = plt.get_cmap("viridis")(np.linspace(0.0, 0.8, len(panel.values)))
     for k, (tau, values) in enumerate(panel.values.items()):
@@ -71,8 +72,8 @@ def _draw_curves(axes: Any, panel: Curves, response: str) -> None:
     axes.legend(frameon=False, fontsize="small", reverse=True)
 
 
-def _draw_surface(axes: Any, panel: Surface, response: str) -> None:
-    filled = axes.tricontourf(*panel.vertices.T, panel.triangles, panel.values, 12)
+def _draw_surface(axes: Axes, panel: Surface, response: str) -> None:
+    filled = axes.tricontourf(*panel.vertices.T, panel.values, 12, triangles=panel.triangles)
     axes.figure.colorbar(filled, ax=axes, label=response)
     _scatter(axes, panel.data, "0.15")
     x, y = map(plain_text, panel.variables)

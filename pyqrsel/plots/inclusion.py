@@ -1,17 +1,17 @@
 """How often columns are selected."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import matplotlib.pyplot as plt
 import pandas as pd
+from matplotlib.figure import Figure
 
 from pyqrsel.plots.panels import plain_text
 
 _MOST_SELECTED, _MOST_OTHERS = 40, 10
 
 
-def plot_inclusion(shares: pd.Series, selected: Sequence[str]) -> Any:
+def plot_inclusion(shares: pd.Series, selected: Sequence[str]) -> Figure:
     """Bars for the selected columns, and for the others that half-samples select most often."""
     ranked = shares.sort_values(ascending=False, kind="stable")
     chosen = ranked.index.isin(selected)

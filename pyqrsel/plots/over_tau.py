@@ -83,8 +83,7 @@ def plot_over_tau(
         mark_zero(panel)
     if keys:
         columns = min(len(keys), max(1, int(figure.get_figwidth() / 2.2)))
-        place = "outside lower center"
-        figure.legend(keys.values(), keys, loc=place, ncols=columns, frameon=False)
+        figure.legend(keys.values(), keys, loc="outside lower center", ncols=columns, frameon=False)
     if note:
         figure.suptitle(note, fontsize="small", wrap=True)
     return figure

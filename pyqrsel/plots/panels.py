@@ -7,6 +7,8 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, Locator, LogLocator, MaxNLocator, NullFormatter
 
 from pyqrsel.core.errors import warn
@@ -20,7 +22,9 @@ def plain_text(label: object) -> str:
     return without_backticks(str(label)).replace("$", r"\$")
 
 
-def panel_grid(titles: Sequence[object] | pd.Index, xlabel: str | None) -> tuple[Any, list[Any]]:
+def panel_grid(
+    titles: Sequence[object] | pd.Index, xlabel: str | None
+) -> tuple[Figure, list[Axes]]:
     """A figure, and an axes for each title up to `MOST_PANELS`."""
     count = min(len(titles), MOST_PANELS)
     if count < len(titles):
@@ -37,14 +41,14 @@ def panel_grid(titles: Sequence[object] | pd.Index, xlabel: str | None) -> tuple
     return figure, axes
 
 
-def mark_zero(panel: Any) -> None:
+def mark_zero(panel: Axes) -> None:
     """A line at zero, without stretching the axis to show it."""
     limits = panel.get_ylim()
     panel.axhline(0.0, color="0.6", linewidth=0.8, zorder=0)
     panel.set_ylim(limits)
 
 
-def log_x_axis(panel: Any) -> None:
+def log_x_axis(panel: Axes) -> None:
     """A logarithmic axis with at most five plain labels, which so cannot overlap."""
     panel.set_xscale("log")
     panel.xaxis.set_major_locator(_FewTicks())

@@ -1,15 +1,14 @@
 """A standardized process along τ, with a panel for each slope."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from pyqrsel.core.types import Floats
 from pyqrsel.plots.panels import mark_zero, panel_grid
 
 
-def plot_processes(values: pd.DataFrame, label: str, limits: Floats | None = None) -> Any:
+def plot_processes(values: pd.DataFrame, label: str, limits: Floats | None = None) -> Figure:
     """`values` is slopes by levels. Each panel has dashed lines at ± its entry of `limits`."""
     figure, axes = panel_grid(values.index, "τ")
     for k, panel in enumerate(axes):

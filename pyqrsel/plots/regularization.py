@@ -1,9 +1,9 @@
 """The slopes of a linear model against its penalty."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from pyqrsel.core.types import Floats
 from pyqrsel.plots.panels import log_x_axis, mark_zero, panel_grid, plain_text
@@ -11,7 +11,7 @@ from pyqrsel.plots.panels import log_x_axis, mark_zero, panel_grid, plain_text
 _MOST_LABELS = 10
 
 
-def plot_regularization(lambdas: Floats, beta: Floats, names: Sequence[str], title: str) -> Any:
+def plot_regularization(lambdas: Floats, beta: Floats, names: Sequence[str], title: str) -> Figure:
     """`beta` has a row for each name. The first rows are labelled, and the rest drawn in grey."""
     figure, (panel,) = panel_grid([title], "λ")
     figure.set_size_inches(6.4, 4.0)
@@ -25,5 +25,5 @@ def plot_regularization(lambdas: Floats, beta: Floats, names: Sequence[str], tit
     mark_zero(panel)
     if lines:
         labels = [plain_text(name) for name in names[:_MOST_LABELS]]
-        figure.legend(lines, labels, loc="outside right", frameon=False)
+        figure.legend(lines, labels, loc="outside right center", frameon=False)
     return figure

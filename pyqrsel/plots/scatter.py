@@ -7,9 +7,11 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.dates import ConciseDateFormatter
+from matplotlib.figure import Figure
 
 from pyqrsel.core.types import Floats
 from pyqrsel.plots.panels import plain_text
@@ -19,7 +21,7 @@ _MOST_POINTS, _MOST_IN_LEGEND, _MOST_HELD = 20_000, 10, 6
 
 def plot_curves_over_data(
     x: pd.Series, y: pd.Series, curves: pd.DataFrame, joined: bool, held: Sequence[str]
-) -> Any:
+) -> Figure:
     """`curves` has the values of x by levels. Unless they are `joined`, those are categories."""
     figure, panel = plt.subplots(figsize=(6.6, 4.4), layout="constrained")
     rng = np.random.default_rng(0)
@@ -58,7 +60,7 @@ def plot_curves_over_data(
     return figure
 
 
-def limit_height(panel: Any, y: Floats, curves: Floats, ends: Sequence[Floats] = ()) -> str:
+def limit_height(panel: Axes, y: Floats, curves: Floats, ends: Sequence[Floats] = ()) -> str:
     """Keep a few far responses, or `ends` of bands that flare, from flattening the curves.
 
     Returns what the title must then say, if anything.

@@ -1,16 +1,19 @@
 """Component functions, and the lack-of-fit plot."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
 
 from pyqrsel.core.types import Floats
 from pyqrsel.plots.panels import mark_zero, panel_grid
 
 
-def plot_components(curves: Sequence[Any], observed: Sequence[Floats]) -> Any:
+def plot_components(
+    curves: Sequence[pd.Series | pd.DataFrame], observed: Sequence[Floats]
+) -> Figure:
     """Each curve is a Series over its variable, or a DataFrame with a column for each level."""
     figure, axes = panel_grid([curve.index.name for curve in curves], None)
     for panel, curve, z in zip(axes, curves, observed, strict=False):
@@ -22,7 +25,7 @@ def plot_components(curves: Sequence[Any], observed: Sequence[Floats]) -> Any:
     return figure
 
 
-def plot_qq(observed: Floats, simulated: Floats) -> Any:
+def plot_qq(observed: Floats, simulated: Floats) -> Figure:
     figure, panel = plt.subplots(figsize=(4.5, 4.5), layout="constrained")
     count = min(len(observed), len(simulated))
     shares = (np.arange(count) + 0.5) / count

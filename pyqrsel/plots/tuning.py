@@ -42,7 +42,9 @@ def plot_shrinkage(
             panel.plot(tuning["lambda"], values, linewidth=1.2, **style)
         _mark_choice(panel, tuning, parameter)
     if 0 < sum(label is not None for label in labels) <= 10:
-        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right", frameon=False)
+        figure.legend(
+            *axes[0].get_legend_handles_labels(), loc="outside right center", frameon=False
+        )
     return figure
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pyqrsel.core.errors import InputError
-from pyqrsel.core.types import Floats, TableLike
+from pyqrsel.core.types import ArrayLike, Floats, TableLike
 from pyqrsel.quantreg.additive.form import AdditiveForm
 from pyqrsel.quantreg.additive.model import Level, Model
 from pyqrsel.quantreg.additive.specification import AdditiveSpecification
@@ -130,7 +130,7 @@ class Estimates(Result[Values], Generic[Values, Statistic, Tau]):
         """A row for each level: tau, logLik, AIC, BIC, fidelity, edf and nobs."""
         return super().glance()
 
-    def _measures(self) -> dict[str, Any]:
+    def _measures(self) -> dict[str, ArrayLike]:
         criteria = {"logLik": self.logLik(), "AIC": self.AIC(), "BIC": self.AIC(-1)}
         return criteria | {"fidelity": self.fidelity, "edf": self.edf, "nobs": self._nobs}
 

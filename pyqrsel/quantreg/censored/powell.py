@@ -12,7 +12,7 @@ from scipy.special import stdtr, stdtrit
 from pyqrsel.core.checks import as_flag, as_fraction, one_of, whole_number
 from pyqrsel.core.errors import InputError, NonUniqueWarning, warn
 from pyqrsel.core.parallel import parallel_map
-from pyqrsel.core.types import Floats, Levels, Rows
+from pyqrsel.core.types import ArrayLike, Floats, Levels, Rows
 from pyqrsel.design.arrays import as_vector
 from pyqrsel.quantreg.censored.base import CensoredFit, CrqCall, one_name
 from pyqrsel.quantreg.censored.response import CensoredDesign
@@ -209,7 +209,7 @@ class PowellFit(CensoredFit[pd.Series | pd.DataFrame]):
         """
         return self._tables(one_name(taus, tau), alpha, {"cluster": cluster, **options}).tidy(alpha)
 
-    def _measures(self) -> dict[str, Any]:
+    def _measures(self) -> dict[str, ArrayLike]:
         own = {name: np.ravel(getattr(self, name)) for name in ("rho", "is_global", "identified")}
         return {"method": self.method, **self._counts(), **own}
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pyqrsel.core.errors import InputError
-from pyqrsel.core.types import Floats, TableLike
+from pyqrsel.core.types import ArrayLike, Floats, TableLike
 from pyqrsel.design import Design
 from pyqrsel.design.language.table import Table
 from pyqrsel.quantreg.common.array_fit import ArrayFit, Tau
@@ -176,7 +176,7 @@ class Estimates(LinearResult[Values], Generic[Values, Statistic, Tau]):
         lines = least_squares(self._problem, 0.1)
         return None if lines is None else lines[:, :1]
 
-    def _measures(self) -> dict[str, Any]:
+    def _measures(self) -> dict[str, ArrayLike]:
         n, beta = self._nobs, self._table()
         size = len(beta) if self.lambda_ is None else (beta != 0.0).sum().to_numpy()
         criteria = {"logLik": self.logLik(), "AIC": self.AIC(), "BIC": self.AIC(-1)}

@@ -151,7 +151,7 @@ class NlrqFit(Result[Table], Generic[Table, Number, Tau, Summary]):
         size = len(self._levels[0].theta)
         return self._by_level(information_criterion(self._likelihood(), size, k, self._nobs))
 
-    def _measures(self) -> dict[str, Any]:
+    def _measures(self) -> dict[str, ArrayLike]:
         design, levels = self._design, self._levels
         n, fits = len(used := design.used_rows), design.x[used]
         weights = None if design.weights is None else design.weights[used]

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pyqrsel.core.checks import as_fraction, listing, one_of
 from pyqrsel.core.errors import InputError, warn
-from pyqrsel.core.types import ArrayLike, Floats, Ints, Levels, TableLike
+from pyqrsel.core.types import ArrayLike, Floats, Ints, Levels, Rows, TableLike
 from pyqrsel.design.model import INTERCEPT
 from pyqrsel.quantreg.common.levels import as_levels
 from pyqrsel.quantreg.common.options import Terms
@@ -87,8 +87,9 @@ class Result(Predicting[Values]):
 
     def glance(self) -> pd.DataFrame:
         """A row for each level, with the number of rows and the model's measures of fit."""
-        found = {"tau": self._chosen_levels(None, _TABLE_STEP), **self._measures()}
-        return pd.DataFrame({name: np.resize(v, len(found["tau"])) for name, v in found.items()})
+        taus = self._chosen_levels(None, _TABLE_STEP)
+        found = {name: np.resize(values, len(taus)) for name, values in self._measures().items()}
+        return pd.DataFrame({"tau": taus, **found})
 
     def test(
         self,
@@ -167,7 +168,7 @@ class Result(Predicting[Values]):
         """
         return self._plot_over_tau(parm, bands, alpha, options)
 
-    def _measures(self) -> dict[str, Any]:
+    def _measures(self) -> dict[str, ArrayLike]:
         """The columns of `glance` after tau: one value, or one for each level."""
         return {"nobs": self._nobs}
 
@@ -253,7 +254,11 @@ class Result(Predicting[Values]):
         )
 
     def _wald_test(
-        self, hypothesis: Any, value: Any, tau: float | Levels | None, options: Mapping[str, Any]
+        self,
+        hypothesis: str | Sequence[str] | ArrayLike,
+        value: ArrayLike | None,
+        tau: float | Levels | None,
+        options: Mapping[str, Any],
     ) -> Anova:
         self._require_errors()
         taus = self._chosen_levels(tau, _TABLE_STEP)
@@ -290,7 +295,7 @@ class Result(Predicting[Values]):
             )
         return last[1]
 
-    def _clusters(self, cluster: Any) -> Ints | None:
+    def _clusters(self, cluster: Rows | None) -> Ints | None:
         """Codes for the rows of positive weight."""
         if cluster is None:
             return None

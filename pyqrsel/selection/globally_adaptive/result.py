@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Generic, cast, overload
 
 import numpy as np
@@ -33,8 +34,6 @@ class GlobalSelection(Selection[Values], Generic[Values, Refit]):
 
     Attributes
     ----------
-    path : CoefficientPath
-        The estimate: unpenalized under the score rule, and otherwise that at the chosen λ.
     initial_path : CoefficientPath
         The lasso path that gave the weights.
     initial_lambda : float
@@ -50,21 +49,24 @@ class GlobalSelection(Selection[Values], Generic[Values, Refit]):
         self._ranges = stage.delta.ranges
         self._level = None if width(self._ranges) else float(self._ranges[0, 0])
         self._tau = spaced_levels(self._ranges).round(12) if self._level is None else self._level
-
-        def in_given_units(path: Pieces) -> CoefficientPath:
-            path = path.on(setting.scaling.reach(path.columns))
-            values = setting.scaling.coefficients(path.values, path.columns)
-            return CoefficientPath(replace(path, values=values), setting.design, self._ranges, True)
-
-        self._penalized_path = self._plain_path = in_given_units(choice.fit.path)
-        if not self._shrunk:
-            plain = refit(setting.sample.whole(self._support), setting.sample, stage.delta)
-            self._plain_path = in_given_units(plain)
-        self.initial_path = in_given_units(stage.initial.path)
+        self._delta, self._penalized_path = stage.delta, self._in_given_units(choice.fit.path)
+        self.initial_path = self._in_given_units(stage.initial.path)
         self.initial_lambda = float(stage.initial.lambda_)
+
+    def _in_given_units(self, path: Pieces) -> CoefficientPath:
+        scaling = self._setting.scaling
+        path = path.on(scaling.reach(path.columns))
+        values = scaling.coefficients(path.values, path.columns)
+        return CoefficientPath(replace(path, values=values), self._design, self._ranges, True)
+
+    @cached_property
+    def _plain_path(self) -> CoefficientPath:
+        sample = self._setting.sample
+        return self._in_given_units(refit(sample.whole(self._support), sample, self._delta))
 
     @property
     def path(self) -> CoefficientPath:
+        """The estimate: unpenalized under the score rule, and otherwise that at the chosen λ."""
         return self._penalized_path if self._shrunk else self._plain_path
 
     @property

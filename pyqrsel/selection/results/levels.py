@@ -55,12 +55,15 @@ class AtLevels(Selection[Values], Generic[Values, Tau]):
         super().__init__(method, setting, tuned, shrunk)
         self._tuned, self._tau = tuned, float(tuned.taus[0]) if single else tuned.taus
         self.tau: Tau = cast(Tau, copy(self._tau))
-        self._penalized_beta = self._plain_beta = self._in_given_units(tuned.fit)  # (p, levels)
-        if not shrunk:
-            part, columns = setting.sample.restricted(setting.sample.whole(self._support))
-            solver = part.simplex()
-            beta = [solver.solve(tau, part.l1(0.0)).coefficients for tau in tuned.taus]
-            self._plain_beta = self._in_given_units(LevelFit(columns, np.array(beta)))
+        self._penalized_beta = self._in_given_units(tuned.fit)  # (p, levels)
+
+    @cached_property
+    def _plain_beta(self) -> Floats:
+        sample = self._setting.sample
+        part, columns = sample.restricted(sample.whole(self._support))
+        solver = part.simplex()
+        beta = [solver.solve(tau, part.l1(0.0)).coefficients for tau in self._tuned.taus]
+        return self._in_given_units(LevelFit(columns, np.array(beta)))
 
     @property
     def _beta(self) -> Floats:
