@@ -73,7 +73,8 @@ def _draw_curves(axes: Axes, panel: Curves, response: str) -> None:
 
 
 def _draw_surface(axes: Axes, panel: Surface, response: str) -> None:
-    filled = axes.tricontourf(*panel.vertices.T, panel.values, 12, triangles=panel.triangles)
+    x, y = panel.vertices.T
+    filled = axes.tricontourf(x, y, panel.values, 12, triangles=panel.triangles)
     axes.figure.colorbar(filled, ax=axes, label=response)
     _scatter(axes, panel.data, "0.15")
     x, y = map(plain_text, panel.variables)
