@@ -69,7 +69,7 @@ def _estimates(sample: qr.datasets.Simulation, setup: str) -> Iterator[tuple[str
     tau_range = (0.03, 0.07) if tail else (0.1, 0.9)
     grid = np.linspace(*tau_range, 5 if tail else 17).round(2)
     for weight in ("w1", "w2", "w3"):
-        fit = qr.rq_global(x, y, tau_range=tau_range, weight=weight)
+        fit = qr.rq_global(x, y, tau_range=tau_range, weight=weight).penalized
         yield f"A{weight.upper()}", grid, _with_support(fit.path, grid)
     # The single-level comparators keep the paper's criterion.
     single = {tau: qr.rq_global(x, y, tau_range=tau, select="gic").coefficients for tau in grid}
@@ -111,7 +111,7 @@ def _split(x: Any, y: Floats, tau_range: tuple[float, float], seed: int) -> dict
     for k, setting in enumerate(EYE_SETTINGS):
         fit = qr.rq_global(x[train], y[train], tau_range=tau_range, **setting)
         results[k] = {"size": float(len(fit.selected))}
-        for name, model in (("error", fit), ("refit", fit.refit())):
+        for name, model in (("error", fit.penalized), ("refit", fit.refit())):
             residuals = y[test, None] - model.predict(x[test], tau).to_numpy()
             results[k][name] = check_loss(residuals, tau).mean() * np.ptp(edges)
     return results

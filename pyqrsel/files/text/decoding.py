@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import string
 
 import numpy as np
 from charset_normalizer import from_bytes
@@ -9,9 +10,10 @@ from charset_normalizer import from_bytes
 from pyqrsel.core.errors import InputError
 
 _MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
+#: First characters in UTF-16, on which R puts no mark. The library would misread such a file.
+_UNMARKED = {c.encode(e): e for c in string.printable for e in ("utf-16-le", "utf-16-be")}
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
-_PIECE = 2**18
-_ADVICE = "give its encoding, as in encoding='utf-16-le' or 'cp1251', or save it as CSV in UTF-8"
+_ADVICE = "give its encoding, as in encoding='cp1251', or save it as CSV in UTF-8"
 
 
 class NotTextError(InputError):
@@ -20,6 +22,7 @@ class NotTextError(InputError):
 
 def decode(content: bytes, encoding: str | None) -> str:
     """A byte-order mark overrides `encoding`."""
+    encoding = encoding or _UNMARKED.get(content[:2])
     if encoding and not content.startswith(_MARKS):
         text = _as_given(content, encoding)
     else:
@@ -50,10 +53,9 @@ def decode(content: bytes, encoding: str | None) -> str:
 
 
 def _may_have_control(text: str) -> bool:
-    """Many times faster than a search."""
-    pieces = (text[i : i + _PIECE].encode("latin-1", "ignore") for i in range(0, len(text), _PIECE))
-    arrays = (np.frombuffer(piece, np.uint8) for piece in pieces)
-    return any(a.min(initial=9) < 9 or ((a > 13) & (a < 32)).any() for a in arrays)
+    """Whether a code is below 9, or from 14 to 31. It is many times faster than a search."""
+    chars = np.frombuffer(text.encode("latin-1", "ignore"), np.uint8)
+    return bool(chars.min(initial=9) < 9 or (chars - np.uint8(14)).min(initial=18) < 18)
 
 
 def _as_given(content: bytes, encoding: str) -> str:

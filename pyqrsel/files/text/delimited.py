@@ -27,9 +27,7 @@ _QUOTED_NA = re.compile(r'"NA"(?<!["\\]"NA")(?!")')
 def read_delimited(content: bytes, options: Options) -> pd.DataFrame:
     options.allow_only("a text file", "encoding", "sep", "decimal", "thousands", "skip")
     text, sep, skip = decode(content, options.encoding), options.sep, options.skip or 0
-    if declared := re.fullmatch(
-        r'"?sep=(.)"?\s*', text[: after_lines(text, 1)]
-    ):  # Excel's convention.
+    if declared := re.fullmatch(r'"?sep=(.)"?\s*', text[: after_lines(text, 1)]):  # From Excel.
         sep, skip = sep or declared[1], max(skip, 1)
     if skip:  # Lines are blanked, not removed, so that the others keep their numbers.
         text = "\n" * min(skip, len(text)) + text[after_lines(text, skip) :]

@@ -49,8 +49,7 @@ def written(r_session, tmp_path):
 )
 def test_the_fit_is_that_of_r(r_session, written, code):
     expected = r_session.call(f"function() {{ {DATA}; unname(coef(rq(y ~ ., 0.37, d))) }}")
-    encoding = "utf-16-le" if "UTF-16LE" in code else None  # R writes no byte-order mark.
-    fit = rq("y ~ .", 0.37, read_table(written(code), encoding=encoding))
+    fit = rq("y ~ .", 0.37, read_table(written(code)))
     np.testing.assert_allclose(fit.coefficients, expected, rtol=1e-8)
 
 

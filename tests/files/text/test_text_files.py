@@ -35,7 +35,8 @@ def read(tmp_path):
 FORMS = {
     "clean": CLEAN,
     **{
-        encoding: CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-32", "cp1252")
+        encoding: CLEAN.encode(encoding)
+        for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
     },
     "decomposed accents": CLEAN.replace("ü", "u\u0308"),
     "crlf": CLEAN.replace("\n", "\r\n"),
@@ -106,7 +107,6 @@ REFUSED = [
     ('a,b\n1,"x\n2,y\n3,z\n', "line 2 has a quote that is not closed"),
     ("a,b\n1,2024-01-31\n2,2024-02-31\n", "'2024-02-31' in line 3, among dates"),
     ("a,b\n1,Zürich\n".encode("cp850"), "not in UTF-8 or cp1252; give its encoding"),
-    (CLEAN.encode("utf-16-le"), "line 1 .* encoding='utf-16-le'"),
     (CLEAN.encode("utf-16")[:-1], "line 1 .* the file is damaged"),
     ("", "the file is empty"),
     (CLEAN.replace("Köln", "Köln\0"), "line 3 has the control character"),
