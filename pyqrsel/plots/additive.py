@@ -8,6 +8,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.tri import Triangulation
 
 from pyqrsel.core.types import Floats, Ints
 from pyqrsel.plots.panels import plain_text
@@ -74,7 +75,7 @@ def _draw_curves(axes: Axes, panel: Curves, response: str) -> None:
 
 def _draw_surface(axes: Axes, panel: Surface, response: str) -> None:
     x, y = panel.vertices.T
-    filled = axes.tricontourf(x, y, panel.values, 12, triangles=panel.triangles)
+    filled = axes.tricontourf(Triangulation(x, y, panel.triangles), panel.values, 12)
     axes.figure.colorbar(filled, ax=axes, label=response)
     _scatter(axes, panel.data, "0.15")
     x, y = map(plain_text, panel.variables)

@@ -96,7 +96,8 @@ def describe_aliases(aliases: Mapping[int, list[int]], x: Matrix, names: Sequenc
         if len(own) > 1 and own.intersection(members):
             values = {j: v for j in members if j not in own and np.ptp(v := column(j)) > 0.0}
             gaps = {j: np.abs(v - v[some_row][factor.codes]).max() for j, v in values.items()}
-            within |= (fixed := {j for j, v in values.items() if gaps[j] <= 1e-9 * np.ptp(v)})
+            fixed = {j for j, v in values.items() if gaps[j] <= 1e-9 * np.ptp(v)}
+            within |= (fixed := fixed if len(others) > 2 else set())  # A short sum is plainer.
             if fixed and len(fixed) == len(values):
                 continue
             # Of age, the years' dummies and the persons', it is age that has to go.

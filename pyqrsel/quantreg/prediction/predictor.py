@@ -50,6 +50,23 @@ class Predictor:
         taus = self._coefficients.shown if tau is None else as_levels(tau)
         return self._labelled(self._table(taus), pd.Index(self._names), taus, tau)
 
+    @overload
+    def predict(
+        self,
+        newdata: NewData,
+        *,
+        tau: None = None,
+        rearrange: bool = False,
+        extrapolate: bool = False,
+    ) -> pd.Series | pd.DataFrame: ...
+    @overload
+    def predict(
+        self, newdata: NewData, *, tau: float, rearrange: bool = False, extrapolate: bool = False
+    ) -> pd.Series: ...
+    @overload
+    def predict(
+        self, newdata: NewData, *, tau: Levels, rearrange: bool = False, extrapolate: bool = False
+    ) -> pd.DataFrame: ...
     def predict(
         self,
         newdata: NewData,

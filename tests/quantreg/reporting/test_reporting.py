@@ -54,7 +54,8 @@ def test_glance_has_a_row_for_each_level():
 def test_levels_from_arange_answer_to_both_spellings():
     taus = np.arange(0.1, 1, 0.1)
     fits = pickle.loads(pickle.dumps(qr.rq(FORMULA, taus, ENGEL)))
-    selection = qr.rq_pen(FORMULA, data=ENGEL, tau=taus, lambda_=[0.02, 0.01], select="score")
+    with pytest.warns(qr.SelectionWarning, match="neighbouring rows"):
+        selection = qr.rq_pen(FORMULA, data=ENGEL, tau=taus, lambda_=[0.02, 0.01], select="score")
     summaries = fits.summary("ker")
     assert taus[2] != 0.3
     for table in (
