@@ -1,18 +1,30 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4
 
-.PHONY: demo test docs parity wheel-check lowest-check venv
+.PHONY: demo test test-slow lint kernels docs parity wheel-check lowest-check venv
 
 demo:
 	@$(PYTHON) scripts/make_venv.py
 	$(BIN)/python examples/demo.py
 
+# With empty caches mypy and numba each keep one core busy for a minute, so they run side by side.
 test: venv
+	@$(MAKE) --no-print-directory -j2 lint kernels
+	$(PYTEST) -m "not slow"
+
+test-slow: kernels
+	$(PYTEST) -m slow
+
+# Otherwise every process of the tests would compile them for itself.
+kernels: venv
+	$(BIN)/python -m pyqrsel compile
+
+lint: venv
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
-	$(BIN)/python -m pytest -n auto --maxprocesses 4
 
 docs:
 	@$(PYTHON) scripts/make_venv.py docs

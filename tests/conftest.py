@@ -31,10 +31,12 @@ def _live_r_marker(request):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    # So that `-m live_r` also selects the tests that only ask for the fixture.
+    # So that `-m live_r` also selects the tests that only ask for the fixture, and `-m slow` both.
     for item in items:
         if "r_session" in item.fixturenames:
             item.add_marker(pytest.mark.live_r)
+        if item.get_closest_marker("live_r"):
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture

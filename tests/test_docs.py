@@ -39,6 +39,7 @@ def prose(page):
     return re.sub(r"^```.*?^```", "", page.read_text(), flags=re.MULTILINE | re.DOTALL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=label)
 @pytest.mark.usefixtures("figures")
 @pytest.mark.filterwarnings(

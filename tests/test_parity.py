@@ -28,6 +28,7 @@ def assert_no_failures(result):
         pytest.fail("\n\n".join(result.failures), pytrace=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FAMILIES)
 def test_agrees_with_recorded_r(name):
     assert_no_failures(run(FAMILIES[name], None))

@@ -150,6 +150,7 @@ def numbers(found):
     return np.ravel(found).astype(float)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("call", "options"), CASES)
 def test_rows_of_weight_zero_change_nothing(call, options):
     whole, kept = (numbers(call(data, **options)) for data in tables())

@@ -84,7 +84,7 @@ def _unpenalized(tau: float, n: int, seed: int) -> dict[bool, dict[str, float]]:
     for intercept in (False, True):
         oracle = qr.rq(f"y ~ {intercept:d} + x1 + x3 + x5 + x7 + x9", tau, data)
         full = qr.rq(f"y ~ {intercept:d} + .", tau, data)
-        lower, upper = full.conf_int(se="rank").loc["x1"]
+        lower, upper = full.conf_int(se="rank").loc["x1"].to_numpy()
         results[intercept] = {
             "oracle": oracle.coefficients["x1"],
             "cover": lower <= sample.coef(tau)[1] <= upper,

@@ -131,6 +131,7 @@ def test_screening_lists_every_column(cli, data):
     assert (len(table), list(table.term[table.selected])) == (5, ["x1", "x2"])
 
 
+@pytest.mark.slow
 def test_the_score_rule_and_half_samples_reach_the_report(cli, data):
     flags = "--alpha", "0.01", "--inclusion", "6", "--plot", "i.png", "--plot-kind", "inclusion"
     done = cli("select", "data.csv", "y ~ .", *flags, "--output", "out.json")
@@ -154,6 +155,7 @@ def test_alpha_needs_the_score_rule_and_missing_values_can_be_refused(cli, data)
     assert "x3 is missing in row 5" in done.err
 
 
+@pytest.mark.slow
 def test_the_demo_keeps_no_shuffled_copy_and_ignores_a_miscoded_response(cli):
     done = cli("demo")
     assert "of 372 columns: 'LOWINC', " in done.out
@@ -162,6 +164,7 @@ def test_the_demo_keeps_no_shuffled_copy_and_ignores_a_miscoded_response(cli):
     assert done.err == ""
 
 
+@pytest.mark.slow
 def test_the_commands_in_the_manual_run(cli):
     qr.datasets.engel().to_csv("engel.csv", index=False)
     qr.datasets.stackloss().to_csv("stackloss.csv", index=False)

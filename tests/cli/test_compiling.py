@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 _USUAL_CALLS = """
 import warnings
 import numpy as np, pandas as pd, pyqrsel as qr
@@ -22,6 +24,7 @@ qr.rq_global("y ~ .", data[:100])
 """
 
 
+@pytest.mark.slow
 def test_afterwards_usual_calls_compile_nothing(cli):
     folder = Path(cli("compile").out.strip().partition(" under ")[2])
     assert list(folder.rglob("pivoting.run*.nbc"))

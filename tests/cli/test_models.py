@@ -79,6 +79,7 @@ def test_rqss_writes_a_surface_at_its_vertices(cli, trial):
     assert "only surfaces" in cli(*command, "--plot=a.png", "--bands=both", status=2).err
 
 
+@pytest.mark.slow
 def test_rqss_draws_the_bands_asked_for(cli, trial):
     for name, flags in (("plain.svg", []), ("both.svg", ["--bands=both"])):
         cli("rqss", "trial.csv", "y ~ qss(x)", "--plot", name, *flags)

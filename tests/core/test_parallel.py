@@ -50,6 +50,7 @@ def _blas_threads(_=None):
     return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
 def test_any_n_jobs_gives_the_same_bits(call):
     expected = call(n_jobs=1)
@@ -98,6 +99,7 @@ def _tasks_done(client):
     return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
 def test_a_dask_cluster_does_the_work_and_gives_the_same_bits(client, call):
     before = _tasks_done(client)
@@ -204,6 +206,7 @@ def test_overlapping_calls_give_blas_its_threads_back():
         assert threadpool_info() == before
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 def test_the_multiprocessing_backend_works():
     with joblib.parallel_config(backend="multiprocessing"):

@@ -73,6 +73,7 @@ def _shown(terminal):
     return dict(zip(names_and_texts[::2], names_and_texts[1::2], strict=True))
 
 
+@pytest.mark.slow
 def test_long_calls_show_on_a_terminal_and_are_erased():
     shown = _shown(terminal=True)
     assert shown["short"] == shown["silenced"] == ""
@@ -82,6 +83,7 @@ def test_long_calls_show_on_a_terminal_and_are_erased():
     assert "50/51" in shown["draws"]
 
 
+@pytest.mark.slow
 def test_nothing_is_written_to_a_pipe():
     assert set(_shown(terminal=False).values()) == {""}
 

@@ -50,6 +50,7 @@ print(qr.rq_fit([[1.0], [1.0], [1.0]], [1.0, 2.0, 9.0]).coefficients[0])
 """
 
 
+@pytest.mark.slow
 @posix_only
 @pytest.mark.parametrize(("call", "small", "large"), LONG_CALLS.values(), ids=LONG_CALLS)
 def test_ctrl_c_stops_a_long_call_and_leaves_the_package_usable(call, small, large):
@@ -114,6 +115,7 @@ def _make_read_only(site, home_too):
         (site.parent / "home").touch()
 
 
+@pytest.mark.slow
 @posix_only
 @pytest.mark.parametrize("writable", ["site", "home", "tmp"])
 def test_kernels_are_cached_in_the_first_writable_place_and_announced_once(installed, writable):
@@ -136,6 +138,7 @@ def quadruple(value):
 """
 
 
+@pytest.mark.slow
 def test_an_edit_to_a_called_kernel_is_not_hidden_by_the_cache(installed):
     (installed / "pyqrsel" / "caller.py").write_text(_CALLER)
     code = "from pyqrsel.caller import quadruple; print(quadruple(1))"
@@ -161,6 +164,7 @@ print(Box(1.0).value, numba.njit(made["successor"])(1), repr(numba.config.CACHE_
 """
 
 
+@pytest.mark.slow
 @posix_only
 def test_other_numba_code_and_numbas_settings_are_left_alone(installed):
     _make_read_only(installed, home_too=True)
@@ -184,6 +188,7 @@ print(*np.concatenate([np.ravel(values) for values in found]))
 """
 
 
+@pytest.mark.slow
 def test_without_the_compiler_the_answers_are_the_same(capsys):
     exec(_FITS, {})
     command = [sys.executable, "-W", "error", "-c", _FITS]

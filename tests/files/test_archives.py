@@ -165,6 +165,7 @@ def test_cells_far_apart(read, parts, rows):
         read(zipped(parts))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_one_megabyte")
 def test_parquet_is_measured(read):
     pytest.importorskip("pyarrow", reason="needs the io extra")

@@ -14,6 +14,7 @@ ISOLATED = {"xls": 3, "parquet": 1, "zsav": 1, "sas7bdat": 1}
 SIBLINGS = {"parquet-zstd", "sav", "por", "xpt"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", [form for form in WRITERS if form not in SIBLINGS])
 def test_damage_ends_in_a_table_or_an_input_error(tmp_path, form):
     try:

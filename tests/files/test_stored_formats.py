@@ -71,6 +71,7 @@ def test_a_cell_without_a_value(workbook, cell, message):
         read_table(workbook(data=[*ROWS, [cell, 4, "a"]]))
 
 
+@pytest.mark.slow
 def test_parquet_keeps_levels_and_index(tmp_path):
     pytest.importorskip("pyarrow", reason="needs the io extra")
     frame = TABLE.assign(g=pd.Categorical(TABLE["g"], ["b", "a"])).set_axis(["p", "q", "r"])

@@ -93,6 +93,7 @@ def test_groups_of_one_column_change_nothing(penalty):
     assert_allclose(fit(groups=range(12)).coefficients, fit().coefficients, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_every_way_to_give_groups():
     names = [f"x{j + 1}" for j in range(12)]
     ways = [
@@ -151,6 +152,7 @@ def at_median(fit):
     return fit.predict(tau=0.437) if hasattr(fit, "path") else fit.predict()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
     "formula", ["y ~ .", "y ~ x0 * g + g * k + h + x1", "y ~ 0 + k + x0 + g + h"]
@@ -233,6 +235,7 @@ def test_statistics_of_all_sizes_have_the_tail_of_one_column(rank):
     assert_allclose(np.log(found), np.log(tails), rtol=0.05)
 
 
+@pytest.mark.slow
 def test_a_large_factor_does_not_win_by_its_size():
     rng, chosen = np.random.default_rng(0), []
     for _ in range(60):
@@ -244,6 +247,7 @@ def test_a_large_factor_does_not_win_by_its_size():
     assert_allclose(np.mean(chosen, axis=0), 0.23, atol=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("figures")
 @pytest.mark.parametrize("method", ["global", "scad"])
 def test_the_result_speaks_of_groups(method):

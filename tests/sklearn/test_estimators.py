@@ -44,6 +44,7 @@ def data():
     return x, 1 + 3 * x["b c"] - 2 * x["f"] + rng.normal(size=120)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pyqrsel.NonUniqueWarning")
 @pytest.mark.filterwarnings("ignore:No features were selected")
 @pytest.mark.parametrize(

@@ -81,6 +81,7 @@ def random_costs(levels, rate, peak=False):
     return Costs(0 * sparsity, fusion, top) if peak else Costs(sparsity, fusion)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(("peak", "noncrossing"), [(False, True), (True, False)])
 def test_a_penalized_path_has_the_objectives_of_the_whole_program(kind, peak, noncrossing):
@@ -96,6 +97,7 @@ def test_a_penalized_path_has_the_objectives_of_the_whole_program(kind, peak, no
             assert found == pytest.approx(expected, rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("noncrossing", [False, True])
 def test_a_budget_is_kept_at_the_least_cost_or_found_impossible(kind, noncrossing):

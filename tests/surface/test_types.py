@@ -27,6 +27,7 @@ def flagged(tmp_path_factory):
     return {(Path(file).name, int(line)): message for file, line, message in errors}
 
 
+@pytest.mark.slow
 def test_mypy_strict_flags_the_wrong_lines_and_no_others(flagged):
     wrong = {
         (path.name, number)
@@ -46,6 +47,7 @@ def test_the_programs_use_every_public_function():
         assert [name for name in called if not re.search(rf"\b{name}\(", text)] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("program", PROGRAMS, ids=lambda path: path.stem)
 @pytest.mark.usefixtures("figures")
 @pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeWarning")

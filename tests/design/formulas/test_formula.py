@@ -247,6 +247,7 @@ def test_a_long_formula_needs_no_recursion():
     assert pickle.loads(pickle.dumps(design.coder)).matrix(table)[0][0, -1] == 1500
 
 
+@pytest.mark.slow
 def test_time_for_a_dot_is_linear_in_the_columns():
     def seconds_per_column(p):
         table = pd.DataFrame(np.ones((3, p))).add_prefix("x")

@@ -7,6 +7,7 @@ import pytest
 from benchmarks.design.fuzz_formulas import attempt, run
 
 
+@pytest.mark.slow
 def test_seeded_formulas():
     counts, failures, _ = run(range(600), limit=10.0)
     assert not failures, "\n".join(failures)

@@ -88,6 +88,7 @@ ORDINARY = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("threads", [1, 2])
 @pytest.mark.parametrize("form", ORDINARY)
 def test_an_ordinary_file_is_read_in_pieces_and_exactly(compare, monkeypatch, form, threads):
@@ -104,6 +105,7 @@ def test_a_dirty_column_leaves_the_file_to_be_read_in_pieces(compare):
     assert is_tall
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{}, {"sep": " ", "quoting": 2}, {"sep": ";", "decimal": ","}])
 def test_a_wide_file_is_read_exactly(compare, settings):
     expected = pd.DataFrame(np.random.default_rng(2).normal(size=(5, 150))).add_prefix("g")

@@ -128,6 +128,7 @@ def test_little_bootstrap_has_the_spread_of_blbn_rows():
     assert draws.std() == pytest.approx(np.sqrt(np.pi / 2 / 20_001), rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tau", [0.02, 0.98])
 def test_extreme_intervals_cover(tau):
     stream, truth, covered = qr.RRandom(4), np.array([norm.ppf(tau), 2.0]), []

@@ -74,6 +74,7 @@ def test_steps(constraint, lambda_):
     assert_optimal(fit, data, [(data.x, lambda_, constraint, 0)])
 
 
+@pytest.mark.slow
 def test_two_terms_with_weights_the_lasso_and_pooled_rows(monkeypatch):
     monkeypatch.setattr(pools, "_FEWEST_ROWS", 0)
     monkeypatch.setattr(pools, "_LARGEST_SHARE", 0.9)
@@ -115,6 +116,7 @@ def test_knots_a_rounding_apart_are_one_knot():
     np.testing.assert_allclose(other.fitted_values, one.fitted_values, atol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("y_unit", "x_unit"), [(1e-9, 1), (1e9, 1e-6), (1e-4, 1e8)])
 def test_units_change_nothing(y_unit, x_unit):
     data = sample(300, 6)

@@ -61,6 +61,7 @@ def test_the_unit_of_the_weights_changes_no_error(data):
     pd.testing.assert_frame_equal(small, large, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_the_test_of_a_term_has_its_size_and_some_power():
     rng, found = np.random.default_rng(0), []
     for _ in range(40):

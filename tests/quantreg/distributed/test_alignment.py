@@ -156,6 +156,7 @@ def test_fits_and_results_by_row_are_those_in_memory_or_refused(seed, parquet, m
     check_rq_fit(d, once)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["disk", "tasks", "p2p"])
 def test_every_kind_of_shuffle_is_seen(method):
     d = dd.from_pandas(LEFT, 3)

@@ -57,6 +57,7 @@ def assert_optimal(fit, x, y, weights):
     np.testing.assert_allclose(fit.rho, loss.sum(axis=0), rtol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pyqrsel.NonUniqueWarning")
 @pytest.mark.parametrize("case", CASES)
 def test_the_fit_is_optimal_and_most_rows_stay_away(case, passes):

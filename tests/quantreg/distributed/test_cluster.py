@@ -6,10 +6,12 @@ import dask.dataframe as dd
 import distributed
 import numpy as np
 import pandas as pd
+import pytest
 
 import pyqrsel as qr
 
 
+@pytest.mark.slow
 def test_a_worker_lost_during_the_fit_changes_nothing(tmp_path):
     rng = np.random.default_rng(3)
     data = pd.DataFrame({"x": rng.normal(size=120_000), "g": rng.choice(list("abc"), 120_000)})

@@ -43,6 +43,7 @@ def assert_same(ours, theirs):
     check(ours, theirs, rtol=1e-7, atol=1e-9, check_index_type=False)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pyqrsel.NonUniqueWarning")
 @pytest.mark.parametrize(
     ("formula", "options"),
@@ -118,6 +119,7 @@ def test_errors_that_rest_on_a_few_heavy_rows_warn_as_in_memory():
             qr.rq("y ~ x", 0.3, table, weights="w").summary("ker")
 
 
+@pytest.mark.slow
 def test_parquet_files_with_their_own_categories_and_no_rows(tmp_path, passes):
     data = survey(120_000)
     for k, rows in enumerate([slice(0, 0), slice(0, 1), slice(1, 50_000), slice(50_000, None)]):

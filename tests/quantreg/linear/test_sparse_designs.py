@@ -67,6 +67,7 @@ def test_the_sparse_design_is_the_dense_one(formula, contrasts):
     np.testing.assert_allclose(ours, expected, 1e-12)
 
 
+@pytest.mark.slow
 def test_only_large_designs_of_mostly_zeros_are_sparse(large):
     def is_sparse(formula=MODEL, **options):
         return sparse.issparse(qr.rq(formula, TAU, EVEN, **options)._problem.x)
@@ -167,6 +168,7 @@ def test_what_needs_a_dense_design_gets_one(large):
         np.testing.assert_allclose(ours, theirs, 1e-5)
 
 
+@pytest.mark.slow
 def test_a_large_design_is_never_dense(monkeypatch):
     data = panel(1 + np.arange(2500) % 24)
     qr.rq(MODEL, data=EVEN, method="sfn").summary("nid")  # loading the kernels is not measured

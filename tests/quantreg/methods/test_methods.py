@@ -67,6 +67,7 @@ def test_functions_take_rs_arguments_in_order():
         np.testing.assert_allclose(fit.coefficients, expected.coefficients, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_plain_arrays_are_not_copied_and_load_no_pandas():
     code = (
         "import sys, numpy as np, pyqrsel as qr; x = np.ones((3, 1)); "

@@ -18,6 +18,7 @@ def covered(predictor, rows, level):
     return rows.y.between(ends.lower, ends.upper)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.filterwarnings("ignore::pyqrsel.RDifferenceWarning")
 def test_the_held_out_rows_are_covered_at_the_conformal_rank(name, tmp_path):

@@ -47,6 +47,7 @@ def test_an_equation_without_levels_holds_at_each():
         assert_allclose(FITS.test(hypothesis).table, FITS.test(spelled).table)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

@@ -177,6 +177,7 @@ def test_curves_over_the_data_hold_the_other_variables_at_typical_values():
         assert [t.get_text() for t in fits.plot_fit(name).axes[0].get_xticklabels()] == levels
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("figures")
 @pytest.mark.filterwarnings("ignore::pyqrsel.SelectionWarning")
 @pytest.mark.parametrize("low", [0.29, 0.2, 0.05, 0.004, 1e-9])

@@ -38,6 +38,7 @@ def test_refits_are_optimal(kind):
         assert loss == pytest.approx(-dual.fun, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_the_widths_are_those_of_the_brownian_bridge():
     data = sample(6000)
     bands = qr.rq("y ~ x", LEVELS, data).bands(R=300).query("term == 'x'")
@@ -50,6 +51,7 @@ def test_the_widths_are_those_of_the_brownian_bridge():
     assert_allclose((bands.uniform_high - bands.estimate) / half * 1.96, critical, rtol=0.1)
 
 
+@pytest.mark.slow
 def test_copies_of_a_row_count_once_as_a_cluster():
     data = sample(300)
     copies = data.loc[data.index.repeat(4)].rename_axis("row").reset_index()
@@ -66,6 +68,7 @@ def test_zero_weights_are_dropped_rows_and_workers_change_nothing():
     assert not fit.bands(R=60, seed=1).equals(expected)
 
 
+@pytest.mark.slow
 def test_each_null_is_told_from_its_alternative():
     # The effect of x is 1 + 2·z, which is negative below tau = 0.31.
     fit = qr.rq("y ~ x", -1, sample(1500, spread=2.0))

@@ -72,6 +72,7 @@ def test_tables(name):
     assert wider[tidy.std_error > 0].all()
 
 
+@pytest.mark.slow
 def test_one_table_holds_all_models_and_prints_on_windows():
     names = [name for name in MODELS if name not in ("peng-huang", "powell")]
     table = qr.compare_table(*map(fitted, names), names=names, tau=0.5, se="ker")
@@ -79,6 +80,7 @@ def test_one_table_holds_all_models_and_prints_on_windows():
     str(table).encode("cp1252")
 
 
+@pytest.mark.slow
 @every_model
 def test_it_prints_and_plots(name, figures):
     model = fitted(name)

@@ -18,6 +18,7 @@ def ratings(rng, n=300):
     return pd.DataFrame({"x": np.arange(n) % 2, "y": y})
 
 
+@pytest.mark.slow
 def test_rank_intervals_cover_the_median_of_a_rating():
     rng, covered = np.random.default_rng(1), []
     for _ in range(40):
@@ -49,6 +50,7 @@ def test_a_bootstrap_standard_error_of_zero_warns(bsmethod):
         qr.rq("y ~ x", 0.2, data).summary("boot", bsmethod=bsmethod, R=30, seed=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["fn", "pfn", "sfn", "conquer"])
 @pytest.mark.parametrize("se", ["rank", "iid", "nid", "ker", "cluster", "boot"])
 @pytest.mark.filterwarnings("ignore:.*cross or touch")

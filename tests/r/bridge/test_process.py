@@ -185,6 +185,7 @@ def test_missing_or_unfit_rpy2_says_what_to_install(monkeypatch, tmp_path, file,
         r.Session().versions()
 
 
+@pytest.mark.slow
 def test_import_does_not_load_rpy2():
     code = "import sys, pyqrsel.r; sys.exit('rpy2' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -45,6 +45,7 @@ def test_the_estimate_is_the_exact_fit_with_the_controls_of_both_selections(weig
         assert_allclose(fit.coef(tau), expected[["d", "gb", "gc"]], atol=1e-8)
 
 
+@pytest.mark.slow
 def test_intervals_hold_where_the_refit_of_a_selection_misses():
     draw = partial(designs.confounded, on_target=2.0, on_response=0.35)
     held = 0

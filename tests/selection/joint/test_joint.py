@@ -26,6 +26,7 @@ METHODS = {
 each_method = pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
 
 
+@pytest.mark.slow
 @each_method
 @pytest.mark.parametrize("p", [10, 70])
 @pytest.mark.filterwarnings("ignore::pyqrsel.SelectionWarning")
@@ -149,6 +150,7 @@ def test_the_warm_path_along_h_equals_cold_solves():
         assert_allclose(warm.at(h).dense(91), method(working).at(h).dense(91), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_joint_refit_keeps_the_structure_and_its_errors_are_calibrated():
     scores = []
     for seed in range(40):
@@ -196,6 +198,7 @@ def test_wide_noise_is_cross_validated_because_bic_runs_to_the_cap():
     assert len(qr.rq_fused(x, y, nlambda=20).selected) < 6
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pyqrsel.SelectionWarning")
 def test_dantzig_drops_noise_among_few_columns():
     exact = 0

@@ -24,6 +24,7 @@ def statistics(fit):
     return pd.concat([summary.table, summary.misses])[["statistic", "threshold"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", designs.DEPENDENT)
 def test_dependent_rows_let_in_noise_with_a_warning_unless_they_are_declared(name):
     drawn = samples(partial(designs.DEPENDENT[name], count=0), 8)
@@ -109,6 +110,7 @@ def test_what_cannot_use_the_clusters_says_so():
         fit.confint()
 
 
+@pytest.mark.slow
 def test_a_dummy_that_changes_only_the_spread_has_a_chi_squared_statistic():
     """With the ordinary projection its mean would be 3."""
     found = [

@@ -49,6 +49,7 @@ def label(call):
     return " ".join([call.func.__name__, *map(str, call.keywords.values())])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("call", list(calls()), ids=label)
 @pytest.mark.parametrize(("seed", "p", "sign"), [(1, 14, 1), (2, 60, -1)])
 def test_moving_a_far_response_further_changes_nothing(call, seed, p, sign):

@@ -29,6 +29,7 @@ def all_tests(fit):
     return pd.concat([summary.table[["statistic", "threshold"]], summary.misses])
 
 
+@pytest.mark.slow
 @each_default
 @pytest.mark.parametrize("name", ["Cauchy errors", "Errors exp(2·normal)", "A 1–5 rating"])
 def test_finds_the_true_model_in_most_heavy_tailed_or_tied_samples(method, name):
@@ -36,6 +37,7 @@ def test_finds_the_true_model_in_most_heavy_tailed_or_tied_samples(method, name)
     assert sum(method(s.x, s.y).selected == s.true for s in samples) >= 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [qr.rq_global, partial(SCAD, nlambda=8)], ids=["global", "scad"])
 def test_alpha_is_about_the_chance_of_a_noise_variable(method):
     samples = [designs.linear(np.random.default_rng(s), 60, 6, count=0) for s in range(150)]
@@ -65,6 +67,7 @@ def test_the_threshold_allows_for_the_number_of_columns_and_their_correlation():
     assert together < apart
 
 
+@pytest.mark.slow
 @each_default
 def test_a_smaller_alpha_raises_the_threshold(method):
     s = draw(partial(designs.linear, p=40), 0)

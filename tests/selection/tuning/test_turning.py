@@ -15,6 +15,7 @@ def draw(n=1000, p=140):
     return x, x[:, :3].sum(axis=1) + rng.standard_t(3, n)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

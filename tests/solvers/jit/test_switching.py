@@ -119,6 +119,7 @@ print(*fit.coefficients)
 """
 
 
+@pytest.mark.slow
 def test_a_first_fit_and_summary_load_no_heavy_library(tmp_path):
     settings = os.environ | {"PYQRSEL_KERNELS": "", "NUMBA_CACHE_DIR": str(tmp_path)}
     command = [sys.executable, "-W", "error", "-c", _FIRST_FIT]

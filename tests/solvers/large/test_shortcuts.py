@@ -52,6 +52,7 @@ def test_aliased_columns_among_many_rows_are_named():
         qr.rq_fit(np.column_stack([x, 2 + x[:, 1]]), x[:, 2])
 
 
+@pytest.mark.slow
 def test_a_memory_map_is_not_copied(tmp_path):
     rng = np.random.default_rng(0)
     x, y = (
@@ -132,6 +133,7 @@ def test_a_tied_fit_that_is_not_optimal_gets_no_proof():
     assert prove_tied(pilot, y, 0.3, 3 * beta) is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("response", ["plain", "rounded", "miscoded", "weighted"])
 def test_many_dummies_reach_a_vertex_by_sparse_factors(response):
     x, y = grouped(2500, 340)

@@ -28,6 +28,7 @@ def test_single_fits_are_optimal(make, family):
             assert problem.excess(beta, tau) <= 1, (seed, tau)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("make", "family"), CASES)
 def test_paths_are_optimal_at_both_ends_of_their_pieces(make, family):
     for seed in range(100, 106):
@@ -44,6 +45,7 @@ def test_paths_are_optimal_at_both_ends_of_their_pieces(make, family):
                     assert problem.excess(beta[:, piece], tau) <= 1, (seed, piece)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", [hard.heavy_ties, hard.mostly_zero, hard.genotypes])
 def test_nothing_cycles_among_a_thousand_ties(family):
     problem = family(np.random.default_rng(1), 1200, 7)

@@ -32,6 +32,7 @@ def test_a_warm_basis_survives_any_change_of_level_penalty_or_response(family):
         assert highs.objective(x, y, beta, tau, l1=l1) == pytest.approx(best, rel=1e-9, abs=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [hard.plain, hard.penalized])
 def test_unique_means_that_the_optimal_face_is_a_point(make):
     verdicts = []
@@ -122,6 +123,7 @@ def test_bands_hold_while_penalized_columns_enter_and_leave(kind, monkeypatch):
     np.testing.assert_allclose(banded.over[banded.locate(tau)], whole.over, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_wide_bands_add_no_work_in_heavy_tails(monkeypatch):
     rng, n = np.random.default_rng(1), 60_000
     x = np.column_stack([np.ones(n), rng.normal(size=(n, 4))])
