@@ -19,6 +19,7 @@ from pyqrsel.core.memory import require_memory
 from pyqrsel.core.parallel import parallel_map
 from pyqrsel.core.progress import Bar
 from pyqrsel.core.types import Floats, Ints, Rows
+from pyqrsel.inference.effective import effective_counts
 from pyqrsel.quantreg.reporting.inference import Inference
 from pyqrsel.quantreg.results.specification import Specification
 from pyqrsel.r_random.stream import Seed, as_stream
@@ -75,7 +76,8 @@ def bootstrap(
         work = partial(_run, specification, units)
         fits = np.concatenate(parallel_map(work, runs, options.get("n_jobs"), bar=bar))
     fits = _complete(fits)
-    scale = (groups / (groups - 1)) ** 0.5 if clustered else 1.0
+    even = _even_clusters(units) if clustered else groups
+    scale = (even / (even - 1)) ** 0.5 if clustered else 1.0
     deviations = (fits - fits.mean(axis=0)) * scale
     # Draws that differ only by rounding are equal.
     deviations *= np.ptp(fits, axis=0) > 1e-12 * np.abs(fits).max(axis=(0, 1))
@@ -83,9 +85,15 @@ def bootstrap(
         beta=beta,
         names=names,
         deviations=deviations,
-        rdf=groups - 1 if clustered else max(groups - len(names), 1),
+        rdf=even - 1 if clustered else max(groups - len(names), 1),
         clusters=groups if clustered else None,
     )
+
+
+def _even_clusters(units: Ints) -> int:
+    """So many clusters of one size would estimate the variance of a mean as well."""
+    ones = np.ones(len(units))
+    return max(round(effective_counts(ones[:, None], ones, units, np.zeros(1, np.int64))[0]), 2)
 
 
 def _run(specification: Specification, units: Ints, seeds: list[np.random.SeedSequence]) -> Floats:
