@@ -36,6 +36,7 @@ _HOMES = {
     "RqssFit": "quantreg.additive.result",
     "RqssSummaries": "quantreg.additive.summary",
     "RqssSummary": "quantreg.additive.summary",
+    "Scan": "genetics.result",
     "Selection": "selection.results.base",
     "SlimFit": "selection.slim.result",
     "StepFunction": "quantreg.reporting.step_functions",
@@ -85,6 +86,7 @@ _HOMES = {
     "rq_path": "quantreg.linear.path",
     "rq_pen": "selection.penalized.method",
     "rq_process": "quantreg.derived.process",
+    "rq_scan": "genetics.method",
     "rq_screen": "selection.screening",
     "rq_wfit": "quantreg.linear.rq_fit",
     "rqss": "quantreg.additive.method",
@@ -112,6 +114,7 @@ __all__ = [
     "RqssFit",
     "RqssSummaries",
     "RqssSummary",
+    "Scan",
     "Selection",
     "SelectionWarning",
     "SlimFit",
@@ -162,6 +165,7 @@ __all__ = [
     "rq_path",
     "rq_pen",
     "rq_process",
+    "rq_scan",
     "rq_screen",
     "rq_wfit",
     "rqss",
@@ -173,6 +177,8 @@ if TYPE_CHECKING:
     from pyqrsel import r as r
     from pyqrsel.files.migrated import read_migrated
     from pyqrsel.files.read import read_table
+    from pyqrsel.genetics.method import rq_scan
+    from pyqrsel.genetics.result import Scan
     from pyqrsel.inference.adaptive_kernel import akj
     from pyqrsel.quantreg.additive.method import rqss
     from pyqrsel.quantreg.additive.result import RqssFit

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import pyqrsel
-from pyqrsel.cli import console, migrating
+from pyqrsel.cli import console, migrating, scanning
 from pyqrsel.cli.declaring import (
     File,
     Jobs,
@@ -180,6 +180,9 @@ def select(
         bool | None, option("--noncrossing", None, "dantzig, fal, fas: keep quantiles in order.")
     ] = None,
     keep: Annotated[Whole, option("--keep", "N", "screen: how many columns to keep.")] = None,
+    covariates: Annotated[
+        Texts, option("--covariates", "TERM", "screen: adjust for this. Repeatable.")
+    ] = None,
     standardize: Annotated[
         bool | None,
         option("--standardize/--no-standardize", None, "Penalize standardized columns (default)."),
@@ -234,6 +237,7 @@ def effect(
 analysis(commands.rqss)
 analysis(commands.crq)
 analysis(commands.nlrq)
+reader(scanning.scan)
 
 
 @reader

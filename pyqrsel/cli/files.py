@@ -25,7 +25,7 @@ def checked_target(
     path = Path(os.path.expanduser(name))
     if any(_is_source(path, source) for source in sources):
         raise UsageError(f"{flag} {path} is the input file; choose another name")
-    if path.suffix.lower() not in suffixes:
+    if not path.name.lower().endswith(tuple(suffixes)):
         raise UsageError(f"{flag} {path} must end in one of {', '.join(suffixes)}")
     if path.exists() and not path.is_file():
         raise UsageError(f"{flag} {path} exists, and is not an ordinary file")

@@ -6,7 +6,7 @@ import shlex
 
 _ARGUMENTS = (
     "sheet|name|encoding|sep|decimal|thousands|skip|text|na|"
-    "se|method|select|seed|lambda_|max_size|nlambda|max_iter|folds|timeout|h|variable|bmethod"
+    "se|method|select|seed|lambda_|max_size|nlambda|max_iter|folds|timeout|h|variable|bmethod|id"
 )
 _UNMISTAKABLE = (
     "lambda_|initial_lambda|tau_range|max_size|max_iter|penalty_factor|one_se|n_jobs|na_action|"

@@ -41,7 +41,7 @@ METHODS = {
     "dantzig": ("rq_dantzig", ("tau", "h", "noncrossing", "initial_lambda", *_TUNED)),
     "fal": ("rq_fused", ("noncrossing", *_GRID)),
     "fas": ("rq_fused", ("noncrossing", *_GRID)),
-    "screen": ("rq_screen", ("tau", "keep", "degree", "knots", *_ALL)),
+    "screen": ("rq_screen", ("tau", "keep", "degree", "knots", "covariates", *_ALL)),
 }
 _DEFAULT_SELECT = dict.fromkeys(("lasso", "enet", "ridge", "het", "dantzig"), "cv") | dict.fromkeys(
     ("global", "scad", "mcp"), "score"

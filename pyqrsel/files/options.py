@@ -76,11 +76,12 @@ def spellings(given: object) -> frozenset[str]:
     return frozenset(str(word).strip() for word in several)
 
 
-def require(library: str, kind: str) -> ModuleType:
+def require(library: str, kind: str, extra: str = "io") -> ModuleType:
     try:
         return import_module(library)
     except ImportError as error:
         library = library.replace("_", "-")
         raise InputError(
-            f"reading {kind} needs {library}, which is in pyqrsel's io extra: pip install {library}"
+            f"reading {kind} needs {library}, which is in pyqrsel's {extra} extra: "
+            f"pip install {library}"
         ) from error

@@ -54,6 +54,7 @@ _UNSUPPORTED = (
     (rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)", "HTML or XML"),
     (rb'(\xef\xbb\xbf)?\s*+(\[\s*+)?\{\s*"', "JSON"),
 )
+_GENOTYPES = rb"\x6c\x1b[\x00-\x21]|(?s:.{7}\x00.{8})bgen|##fileformat=VCF|BCF\x02"
 _MAX_LAYERS = 4
 _LINE_BYTES, _CELL_BYTES = 100, 8
 
@@ -119,11 +120,25 @@ def read_table(
 
 def _content(path: str | os.PathLike[str]) -> bytes:
     try:
-        return sys.stdin.buffer.read() if path == "-" else Path(path).expanduser().read_bytes()
+        if path == "-":
+            return sys.stdin.buffer.read()
+        with Path(path).expanduser().open("rb") as file:
+            _refuse_genotypes(file.peek(), os.fspath(path))  # before it fills the memory
+            return file.read()
+    except InputError:
+        raise
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from error
     except (ValueError, RuntimeError) as error:  # A NUL in the name, or an unknown ~user.
         raise InputError(f"cannot be read: {error}") from error
+
+
+def _refuse_genotypes(head: bytes, name: str = "") -> None:
+    if re.match(_GENOTYPES, head) or name.endswith((".vcf.gz", ".vcf.bgz", ".bcf")):
+        raise InputError(
+            "the file has genotypes, and is not a table: give it to rq_scan as genotypes, or to "
+            "pyqrsel scan as --genotypes"
+        )
 
 
 def _unpack(content: bytes, name: str, options: Options, layers: int = 0) -> pd.DataFrame:
@@ -141,6 +156,7 @@ def _unpack(content: bytes, name: str, options: Options, layers: int = 0) -> pd.
 
 
 def _read(content: bytes, suffix: str, options: Options, was_packed: bool) -> pd.DataFrame:
+    _refuse_genotypes(content)
     for mark, reader in _READERS:
         if re.match(mark, content):
             return reader(content, options)

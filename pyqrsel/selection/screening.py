@@ -1,24 +1,31 @@
-"""Quantile-adaptive marginal screening (He, Wang and Hong 2013)."""
+"""Marginal screening (He, Wang and Hong 2013), or by rank scores given covariates."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from pyqrsel.core.checks import listing, whole_number
-from pyqrsel.core.errors import InputError, SelectionWarning, warn
+from pyqrsel.core.errors import InputError, SelectionWarning, unheard, warn
 from pyqrsel.core.parallel import parallel_map
 from pyqrsel.core.types import Bools, Floats, Ints, NaAction, Rows, TableLike
 from pyqrsel.design import Design
+from pyqrsel.design.arrays import as_floats
+from pyqrsel.design.foreign import to_pandas
 from pyqrsel.design.model import with_rows
+from pyqrsel.quantreg.common.options import Terms
 from pyqrsel.quantreg.common.problem import LinearProblem
-from pyqrsel.selection.common.arguments import Matrix, Seed, read_design, read_levels
+from pyqrsel.selection.common.arguments import Matrix, Seed, read_columns, read_design, read_levels
 from pyqrsel.selection.common.inclusion import Repeatable
-from pyqrsel.selection.common.preparation import warn_of_leverage
+from pyqrsel.selection.common.options import Columns
+from pyqrsel.selection.common.preparation import prepare, warn_of_leverage
+from pyqrsel.selection.tuning.rank_scores import RankScores
+from pyqrsel.selection.tuning.score_rule import WHOLE
 from pyqrsel.solvers.simplex.driver import Simplex
 
 _BLOCK = 500
@@ -68,13 +75,15 @@ class Screen:
     tau: float
     degree: int
     knots: int
+    covariates: Ints | None  # columns of the design
     keep: int | None
     n_jobs: int | None
     progress: bool | None
 
     def __call__(self, design: Design) -> Screening:
         offered = self._offered(design)
-        scores = self._scores(design).sort_values(ascending=False, kind="stable")
+        scores = self._scores(design) if self.covariates is None else self._tests(design, offered)
+        scores = scores.sort_values(ascending=False, kind="stable")
         n = len(design.y)
         keep = int(n / math.log(n)) if self.keep is None else self.keep
         again = partial(replace(self, keep=keep, n_jobs=1, progress=False)._on_rows, design)
@@ -85,10 +94,24 @@ class Screen:
 
     def _offered(self, design: Design) -> Bools:
         offered = np.arange(len(design.columns)) >= int(design.intercept)
+        if self.covariates is not None:
+            offered[self.covariates] = False
         if len(design.y) < (least := self.degree + self.knots + 3) or not offered.any():
             raise InputError(f"screening needs a column to rank, and at least {least} rows")
         warn_of_leverage(design, offered)
         return offered
+
+    def _tests(self, design: Design, offered: Bools) -> pd.Series:
+        """The score rule's statistic for adding each column to the covariates."""
+        with unheard():  # of leverage, which has been said, and of copies, which are kept
+            sample = prepare(design, Columns(standardize=True, factor=offered.astype(np.float64)))[
+                0
+            ]
+        sample.check_rank()
+        density = RankScores(sample, WHOLE).density(())
+        statistics = RankScores(sample, np.array([self.tau]), density).test(()).statistics
+        statistics[list(sample.copies)] = statistics[list(sample.copies.values())]
+        return pd.Series(statistics, design.columns)[offered]
 
     def _scores(self, design: Design) -> pd.Series:
         first = int(design.intercept)
@@ -133,6 +156,19 @@ def _first(ranked: pd.Series, keep: int) -> list[str]:
     return kept.index.tolist()
 
 
+def _with_covariates(design: Design, given: Terms | Matrix) -> tuple[Design, Ints]:
+    values = np.asarray(to_pandas(given))
+    if values.ndim == 0 or (isinstance(given, list | tuple) and values.dtype.kind == "U"):
+        return design, read_columns(cast(Terms, given), design, "covariates")
+    own = design.from_given_rows(as_floats(to_pandas(given), "covariates").reshape(len(values), -1))
+    if own is None or not np.isfinite(own).all():
+        raise InputError("covariates must be names, or finite numbers with a row for each row of x")
+    names = tuple(f"covariate {j + 1}" for j in range(own.shape[1]))
+    x, columns, terms = np.hstack([design.x, own]), design.columns + names, design.terms + names
+    places = np.arange(len(design.columns), len(columns))
+    return replace(design, x=x, columns=columns, terms=terms), places
+
+
 def rq_screen(
     x: str | Matrix,
     y: Matrix | None = None,
@@ -142,6 +178,7 @@ def rq_screen(
     keep: int | None = None,
     degree: int = 3,
     knots: int = 0,
+    covariates: Terms | Matrix | None = None,
     weights: Rows | None = None,
     subset: Rows | None = None,
     na_action: NaAction | None = None,
@@ -153,11 +190,25 @@ def rq_screen(
     A column's score is the mean of (f̂(xᵢ) − q)², where f̂ is the quantile regression on a spline
     in that column and q is the sample quantile. `keep` is n / log n by default. The spline has
     this `degree`, and `knots` interior knots at quantiles of the column.
+
+    `covariates` are the names of columns or terms to adjust for, or their values. A column's score
+    is then its rank-score statistic given those, which is about χ²₁ without an effect.
     """
     levels = read_levels(tau)
     if len(levels) != 1:
         raise InputError("rq_screen takes one tau")
+    design, given = (
+        read_design(x, y, data, weights=weights, subset=subset, na_action=na_action),
+        None,
+    )
+    if covariates is not None:
+        if (degree, knots) != (3, 0):
+            raise InputError(
+                "with covariates each column is tested as it is: omit degree and knots"
+            )
+        design, given = _with_covariates(design, covariates)
     screen = Screen(
+        covariates=given,
         tau=float(levels[0]),
         degree=whole_number(degree, "degree", 1),
         knots=whole_number(knots, "knots", 0),
@@ -165,4 +216,4 @@ def rq_screen(
         n_jobs=n_jobs,
         progress=progress,
     )
-    return screen(read_design(x, y, data, weights=weights, subset=subset, na_action=na_action))
+    return screen(design)

@@ -87,6 +87,8 @@ class ErrorRate:
 
     value: float
     is_fdr: bool = False
+    #: For columns that were chosen from many more: the statistic that they must pass.
+    threshold: float | None = None
 
     @property
     def name(self) -> str:

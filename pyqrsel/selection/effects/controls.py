@@ -16,8 +16,8 @@ from pyqrsel.core.types import Floats, Ints
 from pyqrsel.selection.common.arguments import ErrorRate
 from pyqrsel.selection.common.sample import Sample
 from pyqrsel.selection.tuning.choice import size_cap
-from pyqrsel.selection.tuning.rank_scores import ALIASED, less_projection, unit_columns
 from pyqrsel.selection.tuning.score_rule import WHOLE, choose_by_score
+from pyqrsel.selection.tuning.statistic import ALIASED, less_projection, unit_columns
 
 #: A needless control costs little, and a missed one biases, so both selections are lenient. That
 #: for a target lets in so many noise columns on average.

@@ -86,10 +86,13 @@ class Effects(Result[Values]):
         *,
         options: BootstrapOptions,
         data: TableLike | None,
+        heading: str | None = None,
     ) -> None:
         self._design, self._regressions, self.tau = design, regressions, tau
         self._defaults, self._data, self._taus = options, data, np.array(tau, ndmin=1)
-        self._heading = f"Effects on {design.response}, by double selection of the controls"
+        self._heading = (
+            heading or f"Effects on {design.response}, by double selection of the controls"
+        )
         targets = np.concatenate([own.targets for own in regressions])
         self._order = np.argsort(targets)
         self._targets = targets[self._order]

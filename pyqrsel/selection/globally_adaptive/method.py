@@ -45,6 +45,7 @@ class GloballyAdaptive:
     initial_lambda: float | None
     select: GlobalSelect
     rate: ErrorRate
+    result: type[GlobalSelection] = GlobalSelection
 
     def __call__(self, setting: Setting) -> GlobalSelection:
         sample, delta = setting.sample, self.delta
@@ -56,7 +57,7 @@ class GloballyAdaptive:
         choice = tuning.choose(fits)  # steps 5 and 6
         if tuning.uses_tests:  # not in the paper: rank-score tests correct that choice
             choice = tuning.by_score(choice, fits)
-        return GlobalSelection(setting, stage, choice)
+        return self.result(setting, stage, choice)
 
     def _initial_lambda(self, setting: Setting) -> float:
         """A share of the simulated pivot of Belloni and Chernozhukov (2011), unless it is given."""

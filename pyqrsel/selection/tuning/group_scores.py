@@ -13,14 +13,8 @@ import numpy as np
 from pyqrsel.core.types import Floats, Ints
 from pyqrsel.selection.common.sample import Sample
 from pyqrsel.selection.tuning.null_law import Shuffler
-from pyqrsel.selection.tuning.rank_scores import (
-    ALIASED,
-    Frame,
-    Model,
-    RankScores,
-    less_projection,
-    unit_columns,
-)
+from pyqrsel.selection.tuning.rank_scores import Frame, Model, RankScores
+from pyqrsel.selection.tuning.statistic import ALIASED, less_projection, unit_columns
 
 
 class GroupScores(RankScores):

@@ -1,10 +1,5 @@
 """Rank-score tests of every column against one model, and the law of the largest of them.
 
-The duals of the model's unpenalized fit give the scores ψ(τ) = a(τ) − 1 + τ (Gutenbrunner,
-Jurečková, Koenker and Portnoy 1993). They need no density, and ignore how far out a response is.
-With wⱼ column j less its projection on the model, at unit length, (wⱼ'ψ)² / var ψ is about χ²₁ when
-column j has no effect.
-
 Where the spread differs between rows, that needs a projection weighted by the density of the
 response (Koenker and Machado 1999). Where rows depend on each other, the terms of wⱼ'ψ are summed
 within clusters, and the variance is the sum of the squares of those sums.
@@ -19,19 +14,23 @@ from scipy.special import ndtri
 
 from pyqrsel.core.types import Floats, Ints
 from pyqrsel.quantreg.common.problem import LinearProblem
-from pyqrsel.selection.common.level_ranges import spread
 from pyqrsel.selection.common.losses import reduced_loss
 from pyqrsel.selection.common.sample import Sample
 from pyqrsel.selection.tuning.null_law import LOWEST_COUNTED, NullLaw, Shuffler
+from pyqrsel.selection.tuning.statistic import (
+    ALIASED,
+    largest,
+    lengths_of,
+    less_projection,
+    level_scores,
+    level_sums,
+    share_among_ties,
+    unit_columns,
+)
 
 #: Candidate columns, in increasing order
 Model = tuple[int, ...]
 
-#: A sum over part of the levels starts this far behind the sum over all of them, on the χ² scale.
-#: It then takes about exp(−handicap / 2) times as much of α.
-_HANDICAP = 3.0
-#: A column with less than this share of its length outside the model is aliased with it.
-ALIASED = 1e-6
 #: No row's density counts as more than this multiple of the median one.
 _DENSEST = 20.0
 
@@ -61,7 +60,7 @@ class RankScores:
 
     def __init__(self, sample: Sample, taus: Floats, density: Floats | None = None) -> None:
         self._sample, self._taus, self._given_density = sample, taus, density
-        self._sums, self._handicaps = _level_sums(taus)
+        self._sums, self._handicaps = level_sums(taus)
         self._root = np.sqrt(sample.row_weights)[:, None]
         self._free = np.flatnonzero(sample.free)
         # The free columns are in every model, so they are projected out once.
@@ -69,7 +68,7 @@ class RankScores:
         self._free_x = free = x[:, self._free]
         x *= sample.candidates
         self._x, self._rest = less_projection(x, free, np.empty_like(x)), x
-        self._x /= _lengths(self._x, ALIASED * sample.x_scale * sample.n**0.5)
+        self._x /= lengths_of(self._x, ALIASED * sample.x_scale * sample.n**0.5)
         self._tested: dict[Model, Tested] = {}
 
     def model_of(self, columns: Ints) -> Model:
@@ -194,10 +193,10 @@ class RankScores:
         """
         on = self._x[:, model] if density is None else np.hstack([self._free_x, self._x[:, model]])
         rest = less_projection(self._x, on, self._rest, density)
-        rest /= _lengths(rest, ALIASED)
+        rest /= lengths_of(rest, ALIASED)
         if self._sample.weights is not None:
             rest *= self._root
-            rest /= _lengths(rest, 0.0)
+            rest /= lengths_of(rest, 0.0)
         return rest
 
     def _density(self, fitted: Floats) -> Floats | None:
@@ -220,7 +219,7 @@ class RankScores:
 
     def _largest(self, squares: Floats) -> Floats:
         """Over the sums of levels, which are the first axis."""
-        return (squares.T - self._handicaps).T.max(axis=0)
+        return largest(squares, self._handicaps)
 
     def _freedom(self, model: Model) -> int:
         return max(self._sample.n - len(self._free) - len(model), 1)
@@ -229,16 +228,8 @@ class RankScores:
         """The sums of scores over levels (sums, n), at unit variance; and the fitted values."""
         sample, taus = self._sample, self._taus
         x = sample.x[:, np.union1d(self._free, np.array(model, np.int64))]
-        fitted = np.zeros((len(taus), sample.n))
-        scores: Floats = taus[:, None] - (sample.y < 0.0)
-        if x.shape[1]:
-            solver = LinearProblem(x, sample.y, sample.weights).simplex()
-            for k, tau in enumerate(taus):
-                fit = solver.solve(tau)
-                fitted[k], scores[k] = x @ fit.coefficients, fit.dual - 1.0 + tau
-        for level, on_fit in zip(scores, sample.residuals(fitted) == 0.0, strict=True):
-            if np.count_nonzero(on_fit) > x.shape[1]:
-                level[on_fit] = _mid_ranks(level[on_fit], x[on_fit], self._root[on_fit])
+        scores, fitted = level_scores(LinearProblem(x, sample.y, sample.weights), taus)
+        share_among_ties(scores, sample.residuals(fitted) == 0.0, x, self._root)
         sums: Floats = self._sums @ scores
         lengths = np.linalg.norm(sums, axis=1, keepdims=True)
         lengths[lengths < 1e-6] = np.inf  # a perfect fit leaves nothing to test
@@ -248,49 +239,3 @@ class RankScores:
 
 def covers_the_bulk(taus: Floats) -> bool:
     return bool(taus[0] <= 0.25 and taus[-1] >= 0.75 and (np.abs(taus - 0.5) <= 0.15).any())
-
-
-def _level_sums(taus: Floats) -> tuple[Floats, Floats]:
-    """Rows that weight the standardized scores by level, and the handicap of each.
-
-    They are all levels; the low, the middle and the high third, for a variable that acts there
-    alone; and the high third less the low one, for a variable that changes the spread.
-    """
-    if len(taus) == 1:
-        return 1.0 / spread(taus)[None], np.zeros(1)
-    index, third = np.arange(len(taus)), round(len(taus) / 3)
-    low, high = 1.0 * (index < third), 1.0 * (index >= len(taus) - third)
-    sums = np.array([np.ones(len(taus)), low, 1.0 - low - high, high, high - low])
-    sums = sums[sums.any(axis=1)]
-    return sums / spread(taus), np.r_[0.0, np.full(len(sums) - 1, _HANDICAP)]
-
-
-def _mid_ranks(scores: Floats, x: Floats, root: Floats) -> Floats:
-    """The most even scores for rows tied on the fit. The solver's depend on the order of rows."""
-    uneven = less_projection(root * scores[:, None], root * x)
-    return scores - (uneven / root)[:, 0]
-
-
-def less_projection(
-    x: Floats, on: Floats, out: Floats | None = None, weights: Floats | None = None
-) -> Floats:
-    """The residuals of least squares."""
-    if not on.shape[1]:
-        return np.positive(x, out=out)
-    basis, sizes, _ = np.linalg.svd(unit_columns(on, 0.0), full_matrices=False)
-    basis = basis[:, sizes > 1e-11]
-    rows = basis.T
-    if weights is not None:
-        rows = np.linalg.solve((rows * weights) @ basis, rows * weights)
-    projection: Floats = np.matmul(basis, rows @ x, out=out)
-    return np.subtract(x, projection, out=projection)
-
-
-def unit_columns(x: Floats, least: float | Floats) -> Floats:
-    return x / _lengths(x, least)
-
-
-def _lengths(x: Floats, least: float | Floats) -> Floats:
-    """Of the columns. Those no longer than `least` count as infinite, so that they become zero."""
-    lengths = np.sqrt(np.einsum("ij,ij->j", x, x))
-    return np.where(lengths > least, lengths, np.inf)

@@ -57,7 +57,11 @@ def choose_by_score(
     """Test at the increasing levels `taus`, and keep at most `cap` columns."""
     cap = min(cap, sample.n - int(sample.free.sum()) - 2)
     rule = partial(_Rule, cap=cap, seed=int(rng.integers(2**62)), counts=rate.is_fdr)
-    scores = scores_of(sample, taus if (alone := covers_the_bulk(taus)) else WHOLE)
+    rule, alone = (
+        partial(rule, threshold=rate.threshold),
+        covers_the_bulk(taus) or bool(rate.threshold),
+    )
+    scores = scores_of(sample, taus if alone else WHOLE)
     share, alpha = _ALONE if alone else _FINDING_LEADS, rate.value * (_OF_FDR if rate.is_fdr else 1)
     model, search = rule(scores=scores, alpha=share * alpha).run(scores.model_of(start))
     question_independence(sample, scores, model)
@@ -90,6 +94,7 @@ class _Rule:
     counts: bool  # the α's are false-discovery rates
     cap: int
     seed: int
+    threshold: float | None
     leads: Model = ()
     alpha_of_leads: float = 0.0
 
@@ -100,7 +105,10 @@ class _Rule:
         """
         model, laws = self.scores.independent(start), list[NullLaw]()
         for _ in range(2):
-            laws.append(self.scores.null_law(model, self.leads, self.alpha, self.seed, self.counts))
+            if self.threshold is None:
+                laws += [
+                    self.scores.null_law(model, self.leads, self.alpha, self.seed, self.counts)
+                ]
             search = _Search(self, laws)
             before, model = model, search.run(model)
             if model == before:
@@ -111,7 +119,7 @@ class _Rule:
 class _Search:
     def __init__(self, rule: _Rule, laws: list[NullLaw]) -> None:
         self._rule, self._laws, self._test = rule, laws, rule.scores.test
-        self._of_all = max(law.of_all(rule.alpha) for law in laws)
+        self._of_all = rule.threshold or max(law.of_all(rule.alpha) for law in laws)
 
     def run(self, model: Model) -> Model:
         """Settle, and then look further ahead for as long as that finds a better model."""
@@ -132,12 +140,12 @@ class _Search:
 
     def thresholds(self, model: Model) -> Floats:
         """A lead competes only with the leads that are out of the model (Hochberg 1988)."""
-        rule, law, size = self._rule, self._laws[-1], len(model)
+        rule, size = self._rule, len(model)
         thresholds = np.full(len(self._test(model).statistics), self._threshold(size + 1))
         thresholds[list(model)] = self._threshold(size)
         out = [j for j in rule.leads if j not in model]
         for j in rule.leads:
-            thresholds[j] = min(thresholds[j], law.of({*out, j}, rule.alpha_of_leads))
+            thresholds[j] = min(thresholds[j], self._laws[-1].of({*out, j}, rule.alpha_of_leads))
         return thresholds
 
     def _threshold(self, size: int) -> float:

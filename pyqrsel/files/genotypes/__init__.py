@@ -1,0 +1,1 @@
+"""Genotype files, read in blocks of variants through their libraries."""
