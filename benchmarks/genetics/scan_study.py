@@ -1,6 +1,6 @@
 """How often a scan's p-values are small without an effect: in the far tail, and among relatives.
 
-"tail" tests 20,000 variants against 5,000 traits of 2,000 people, and "ties" against 1,000 counts.
+"tail" tests 20,000 variants against 5,000 traits of 1,000 people, and "ties" against 1,000 counts.
 The mice are those of Debian's gemma-doc.
 """
 
@@ -23,7 +23,7 @@ from pyqrsel.genetics.null_model import MEASURES, Scores, Tests
 from pyqrsel.quantreg.common.problem import LinearProblem
 
 MICE = Path("/usr/share/doc/gemma/example/mouse_hs1940")
-PEOPLE, EACH, CARRIERS = 2000, 4000, (10, 15, 30, 100, 500)
+PEOPLE, EACH, CARRIERS = 1000, 4000, (10, 15, 30, 100, 300)
 TAUS = np.arange(1, 10) / 10
 
 
@@ -31,7 +31,7 @@ TAUS = np.arange(1, 10) / 10
 def _variants(carriers: int) -> Centred:
     rng = np.random.default_rng(carriers)
     one = np.tile(np.arange(PEOPLE) < carriers, (EACH, 1)).astype(np.int8)
-    return Centred.of(rng.permuted(one, axis=1), np.float32)
+    return Centred.of(rng.permuted(one, axis=1), np.float64)
 
 
 def _tail(tied: bool, seed: int) -> dict[int, dict[str, int]]:

@@ -13,6 +13,7 @@ from pyqrsel.core.errors import InputError, SelectionWarning, unheard, warn
 from pyqrsel.core.types import Bools, Floats, Ints, Levels
 from pyqrsel.design import Design, from_formula
 from pyqrsel.design.text import format_name, quote
+from pyqrsel.files.genotypes.arrays import COUNTED
 from pyqrsel.genetics.null_model import MEASURES, Tests
 from pyqrsel.genetics.scanner import Scanner, Trait
 from pyqrsel.quantreg.results.bootstrap import BootstrapOptions
@@ -191,6 +192,8 @@ class Hits:
         )
 
     def _named(self, variants: Ints) -> str:
+        if self.alleles.iloc[0] == COUNTED:
+            return "for a copy of the counted allele"
         return "for a copy of " + ", ".join(
             f"{allele} at {name}" for name, allele in self.alleles.iloc[variants].items()
         )

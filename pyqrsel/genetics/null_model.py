@@ -45,6 +45,7 @@ class Scores:
         residuals = problem.y - fitted
         rounding = 1e-9 * robust_centre_and_spread(problem.y)[1] + 1e-13 * np.abs(problem.y)
         on_fit = np.abs(residuals) <= rounding
+        residuals[on_fit] = 0.0
         if corrections:
             share_among_ties(scores, on_fit, problem.x, np.ones((n, 1)))
         scores[np.ptp(scores, axis=1) < 1e-6] = 0.0

@@ -27,9 +27,8 @@ class Offsets:
         for name in (chromosome, _NUMBERS.get(chromosome)):
             if name in self.table:
                 return np.asarray(self.table[name])
-        raise InputError(
-            f"offsets has no chromosome {chromosome!r}, but only {listing(list(self.table.columns), 30)}"
-        )
+        known = listing(list(self.table.columns), 30)
+        raise InputError(f"offsets has no chromosome {chromosome!r}, but only {known}")
 
 
 def read_offsets(given: object, traits: Sequence[str], people: People) -> list[Offsets]:

@@ -15,6 +15,7 @@ from pyqrsel.core.checks import as_fraction, listing, one_of, whole_number
 from pyqrsel.core.errors import InputError, warn
 from pyqrsel.core.progress import Watched
 from pyqrsel.core.types import Floats, Ints, Levels
+from pyqrsel.files.genotypes.arrays import COUNTED
 from pyqrsel.files.summary_statistics import write_statistics
 from pyqrsel.genetics.null_model import MEASURES
 from pyqrsel.genetics.scanner import Scanner, Trait
@@ -67,7 +68,7 @@ class Scan(Watched):
         variants, own = scanner.genome.variants, dict(zip(MEASURES, found, strict=False))
         counted, other = variants["counted"], variants["other"]
         flipped = (own["mean"] > 1.0 + 1e-7) | ((own["mean"] > 1.0 - 1e-7) & (counted > other))
-        self._flipped = flipped.to_numpy() & (counted != "counted").to_numpy()
+        self._flipped = flipped.to_numpy() & (counted != COUNTED).to_numpy()
         signs, self._log_p = 1.0 - 2.0 * self._flipped, own["log_p"].copy()
         p_values, tested = np.exp(self._log_p), ~np.isnan(self._log_p)
         levels = np.exp(found[len(MEASURES) :], out=found[len(MEASURES) :])

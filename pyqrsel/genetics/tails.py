@@ -46,7 +46,8 @@ class ScoreLaw:
         A row of `genotypes` has the centred values of one variant, which occur `counts` times.
         """
         found, size = normal_log_p(z), np.abs(z)
-        far = np.flatnonzero(size > _BULK)
+        if not len(far := np.flatnonzero(size > _BULK)):
+            return found
         g, counts, size = genotypes[far], counts[far], size[far]
         unit = np.sqrt((counts * g**2).sum(axis=1))
         g = g / unit[:, None]
@@ -56,18 +57,22 @@ class ScoreLaw:
         excess = (counts * g**4).sum(axis=1) * (self.chances @ self.values**4 - 3.0)
         error = (skew * size**3) ** 2 / 72 + np.abs(excess) * size**4 / 24 + size * half
         own = error > _TOLERATED
-        at = np.maximum(size - half, 1.0)[own]
-        sides = (self._log_upper(at, sign * g[own], counts[own]) for sign in (1.0, -1.0))
-        found[far[own]] = np.minimum(np.logaddexp(*sides), 0.0)
+        at, g, counts = np.maximum(size - half, 1.0)[own], g[own], counts[own]
+        g = g * np.sign(z[far[own], None])
+        # Covariates can put a sum just beyond the largest of this law. It then counts as near that.
+        observed = self._log_upper(np.minimum(at, 0.995 * self._largest(g, counts)), g, counts)
+        opposite, can = np.full(len(at), -np.inf), at < 0.995 * self._largest(-g, counts)
+        opposite[can] = self._log_upper(at[can], -g[can], counts[can])
+        found[far[own]] = np.minimum(np.logaddexp(observed, opposite), 0.0)
         return found
 
-    def _log_upper(self, at: Floats, g: Floats, counts: Floats) -> Floats:
-        """Barndorff-Nielsen's saddlepoint formula, which may not pass Chernoff's bound.
+    def _largest(self, g: Floats, counts: Floats) -> Floats:
+        return np.asarray(
+            (counts * np.maximum(g * self.values[0], g * self.values[-1])).sum(axis=1)
+        )
 
-        Covariates can put a sum just beyond the largest of this law. It then counts as near that.
-        """
-        largest = (counts * np.maximum(g * self.values[0], g * self.values[-1])).sum(axis=1)
-        beyond, at = at > 1.25 * largest, np.minimum(at, 0.995 * largest)
+    def _log_upper(self, at: Floats, g: Floats, counts: Floats) -> Floats:
+        """Barndorff-Nielsen's saddlepoint formula, which may not pass Chernoff's bound."""
         t, low, high = np.minimum(at, 1.0), np.zeros(len(at)), np.full(len(at), np.inf)
         cumulants, open_ = np.zeros((3, len(at))), np.arange(len(at))
         for _ in range(_NEWTON_STEPS):
@@ -80,7 +85,7 @@ class ScoreLaw:
             t[open_] = np.where((low < newton) & (newton < high), newton, (low + high) / 2)[open_]
         w = np.sqrt(2.0 * (t * at - cumulants[0]))
         found = log_ndtr(-w - np.log(t * np.sqrt(cumulants[2]) / w) / w)
-        return np.minimum(found, -(w**2) / 2) - np.log(10.0) * beyond
+        return np.asarray(np.minimum(found, -(w**2) / 2))
 
     def _cumulants(self, t: Floats, g: Floats, counts: Floats) -> Floats:
         """The cumulant generating function of the sum at t, and its first two derivatives."""

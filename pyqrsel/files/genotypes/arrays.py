@@ -13,6 +13,9 @@ from pyqrsel.core.types import Ints
 from pyqrsel.design.foreign import to_pandas
 from pyqrsel.files.genotypes.source import MISSING, Block, Reader
 
+#: Stands for the allele that an array counts, which has no name.
+COUNTED = "counted"
+
 
 @dataclass(frozen=True, eq=False)
 class InMemory:
@@ -48,7 +51,7 @@ class InMemory:
     def variants(self) -> pd.DataFrame:
         places = np.arange(1, len(self.names) + 1)
         return pd.DataFrame(
-            {"id": self.names, "chrom": "0", "pos": places, "counted": "counted", "other": "other"}
+            {"id": self.names, "chrom": "0", "pos": places, "counted": COUNTED, "other": "other"}
         )
 
     def fingerprint(self) -> bytes:

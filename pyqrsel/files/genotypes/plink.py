@@ -91,6 +91,8 @@ class PlinkFiles:
                     f"it has {size:,} bytes, but {lists}, which need {needed:,}. A file is "
                     "truncated, or they do not belong together"
                 )
+            if self._is_bed and people % 4 and _has_more_people(self._path, people, count):
+                raise InputError(f"it has more people than its lists: {lists}")
             held = np.frombuffer(head[3:].ljust(8, b"\0"), "<u4").tolist()
             if not self._is_bed and held != [count, people]:
                 raise InputError(f"it has {held[1]:,} people and {held[0]:,} variants, but {lists}")
@@ -99,6 +101,12 @@ class PlinkFiles:
         reader = _PlinkReader(self._path, people, np.r_[0, alleles.cumsum()] if several else None)
         list(reader.blocks([np.array([count - 1])]))  # a truncated file fails now, and not at last
         return reader
+
+
+def _has_more_people(bed: Path, people: int, count: int) -> bool:
+    """Four people share a byte, so the size can miss a lost line. Spare bits are then in use."""
+    last = np.memmap(bed, np.uint8, "r", 3, (count, -(-people // 4)))[:: 1 + count // 500, -1]
+    return bool(np.ptp(last >> 2 * (people % 4)))
 
 
 def _read_list(path: Path, usual: list[str], needed: list[str]) -> pd.DataFrame:
