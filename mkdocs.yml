@@ -62,6 +62,7 @@ nav:
       - guide/inference.md
       - guide/path.md
       - guide/selection.md
+      - guide/scans.md
       - guide/smoothing.md
       - guide/censored.md
       - guide/nonlinear.md
@@ -85,6 +86,7 @@ nav:
           - reference/api/other-tools.md
           - reference/api/selection.md
           - reference/api/selection-results.md
+          - reference/api/scans.md
           - reference/api/slim.md
           - reference/api/files.md
           - reference/api/errors.md
@@ -114,6 +116,7 @@ nav:
           - reference/penalties.md
           - reference/groups.md
           - Joint selection: reference/joint-selection.md
+          - Scans: reference/scans.md
           - slim: reference/slim.md
           - reference/lambda-scales.md
       - Files and tools:
@@ -133,6 +136,8 @@ nav:
       - evidence/selection.md
       - evidence/effects.md
       - evidence/coverage.md
+      - evidence/scans.md
+      - evidence/tuning.md
       - evidence/simulations.md
       - evidence/parity.md
       - evidence/speed.md

@@ -14,13 +14,16 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 #: rpy2 follows the installed R, and make_venv.py installs its lower bound for any R before 4.5.
-EXTRAS = ("sklearn", "io", "dask")
+EXTRAS = ("sklearn", "io", "dask", "genetics")
+#: The tests write their bed files with bed-reader.
+TOOLS = ("pytest", "bed-reader")
 TESTS = (
     "tests/test_libraries.py",
     "tests/core/test_parallel.py::test_dask_workers_are_other_processes_with_one_blas_thread",
     "tests/cli/test_failures.py",
     "tests/cli/test_models.py",
     "tests/files",
+    "tests/genetics/test_files.py",
     "tests/quantreg/derived/test_dynrq.py",
     "tests/quantreg/reporting/test_reporting.py",
     "tests/sklearn/test_scoring.py",
@@ -39,9 +42,9 @@ def requirements() -> list[str]:
 def install(python: str, wanted: list[str]) -> None:
     pip = [python, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--no-compile"]
     if sys.version_info[:2] == (3, 11):
-        subprocess.run([*pip, "pytest", *(r.replace(">=", "==") for r in wanted)], check=True)
+        subprocess.run([*pip, *TOOLS, *(r.replace(">=", "==") for r in wanted)], check=True)
         return
-    subprocess.run([*pip, "uv", "pytest"], check=True)
+    subprocess.run([*pip, "uv", *TOOLS], check=True)
     lowest = ["--resolution", "lowest-direct", "--only-binary", ":all:"]
     uv = [python, "-m", "uv", "pip", "install", "--quiet", "--python", python]
     subprocess.run([*uv, *lowest, *wanted], check=True)

@@ -49,6 +49,8 @@ def test_the_examples_run(page, request, tmp_path, monkeypatch, capsys):
     code = "\n".join(blocks(page, "python"))
     if re.search(r"\br\.(compare|Session|migrate|read_fit)\b", code):
         request.getfixturevalue("r_session")
+    if "/usr/share/doc/gemma" in code and not Path("/usr/share/doc/gemma/example").exists():
+        pytest.skip("needs the mice of Debian's gemma-doc")
     monkeypatch.chdir(tmp_path)
     exec(compile(code, page.name, "exec"), {"__name__": "__main__"})
     if page.parent.name == "guide":

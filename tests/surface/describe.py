@@ -148,12 +148,13 @@ def _results():
         "compare_table": qr.compare_table(fit, fits),
         "test_process": fits.test_process(R=20),
     }
+    results["rq_scan"] = scan = qr.rq_scan("y ~ x1", data, (x > 0).astype(int))
     results |= _other_models(data)
     tables = {f"summary {se}": fit.summary(se).coefficients for se in ("rank", "nid")}
     tables |= {f"{name}.tuning": result.tuning for name, result in selections.items()}
     tables |= {name: getattr(fit, name)() for name in ("tidy", "conf_int", "augment", "glance")}
     tables |= {"anova": qr.anova(fits).table, "predict": fit.predict(interval="confidence")}
-    tables |= {"bands": fits.bands(R=20)}
+    tables |= {"bands": fits.bands(R=20), "rq_scan": scan.table}
     found = {}
     for name, result in results.items():
         found |= _members(f"<{name}>", result)
