@@ -51,7 +51,7 @@ def plot_qq(heights: Floats, title: str) -> Figure:
         ranks = np.unique(np.geomspace(1, count, 3000).round()).astype(np.intp)
         expected = -np.log10((ranks - 0.5) / count)
         low, high = (-np.log10(betaincinv(ranks, count + 1 - ranks, q)) for q in (0.975, 0.025))
-        label = "95% for independent variants without effect"
+        label = "95% for independent\nvariants without effect"
         axes.fill_between(expected, low, high, color="0.88", linewidth=0.0, label=label)
         axes.plot(expected, expected, color="0.4", linewidth=0.8)
         axes.plot(expected, found[ranks - 1], ".", markersize=4)

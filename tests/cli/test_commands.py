@@ -179,7 +179,9 @@ def test_the_commands_in_the_manual_run(cli):
     assert b"<svg" in Path("tuning.svg").read_bytes()
 
 
-@pytest.mark.parametrize("command", ["fit", "path", "select", "rqss", "crq", "nlrq", "migrate"])
+@pytest.mark.parametrize(
+    "command", ["fit", "path", "select", "rqss", "crq", "nlrq", "scan", "migrate"]
+)
 def test_the_manual_has_every_flag(cli, command):
     flags = set(re.findall(r"--[a-zA-Z][\w-]*", cli(command, "--help").out))
     assert flags <= set(re.findall(r"--[a-zA-Z][\w-]*", MANUAL.read_text()))
