@@ -77,9 +77,12 @@ def scan(
         "min_count": min_count,
     }
     options = given(options | {"tau": tau and numbers(tau, "tau"), "n_jobs": n_jobs})
+    people = read_people(file, id, **given(reading))
+    if people.index.equals(pd.RangeIndex(len(people))):
+        people.index += 1  # so that messages count rows as --subset does
     scans = rq_scan(
         formulas,
-        read_people(file, id, **given(reading)),
+        people,
         genotypes,
         kinship=kinship,
         corrections=corrections,

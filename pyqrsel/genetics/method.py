@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import TypeAlias, TypedDict, Unpack, overload
 
 import numpy as np
+import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
 from pyqrsel.core.checks import as_flag, listing, whole_number
 from pyqrsel.core.errors import InputError, warn
@@ -116,7 +118,7 @@ def rq_scan(
         raise InputError("kinship cannot be used with offsets, or with corrections=False")
     sources = open_genotypes(genotypes)
     people = People.of(data, id, by_id=not isinstance(sources[0], InMemory))
-    places, genotyped = zip(*(_places(source, people) for source in sources), strict=True)
+    places, genotyped = zip(*(_places(source, people, id) for source in sources), strict=True)
     matrix, in_matrix = (
         (None, places[0]) if kinship is None or kinship is True else read_matrix(kinship, people)
     )
@@ -158,11 +160,20 @@ def rq_scan(
     return scans[names[0]] if isinstance(formula, str) else scans
 
 
-def _places(source: Source, people: People) -> tuple[Ints, int]:
+def _places(source: Source, people: People, id: str | None) -> tuple[Ints, int]:
     """Of each row of the data among the genotyped, or −1; and the number of those."""
     if (theirs := source.people()) is not None:
         return people.places_in(theirs, "the genotype file"), len(theirs)
     assert isinstance(source, InMemory)
+    index, own = source.index, people.table.index
+    if index is not None and not index.equals(own):
+        has_ids = not isinstance(index, pd.RangeIndex) and (id or not is_numeric_dtype(index))
+        if has_ids and people.ids is not None:
+            return people.places_in(pd.DataFrame({"IID": index}), "the genotypes' index"), len(
+                index
+            )
+        if set(index) == set(own):
+            raise InputError("genotypes has the rows of data in another order: reindex one of them")
     if (count := len(source.values)) != len(people.table):
         raise InputError(
             f"genotypes has {count} rows and data has {len(people.table)}: without IDs, they must "

@@ -155,12 +155,29 @@ def test_faults_in_the_genotypes(tmp_path):
         (repeated, "genotype file has repeated IDs"),
         (tmp_path / "a.bim", "must end in"),
         (tmp_path / "b.bed", "no such file"),
+        (G[::-1], "in another order"),
         (G[1:], "299 rows and data has 300"),
         (G.fillna(-9), "is -9 in row"),
         (G.assign(v0="AT"), "numbers with a row for each person"),
     ]:
         with pytest.raises(qr.InputError, match=message):
             qr.rq_scan(FORMULA, PEOPLE, genotypes)
+
+
+def test_a_frame_with_ids_is_matched_by_them():
+    found = qr.rq_scan(FORMULA, PEOPLE, G.set_index(PEOPLE.IID)[::-1]).table
+    assert_frame_equal(found, qr.rq_scan(FORMULA, PEOPLE, G).table)
+
+
+@pytest.mark.filterwarnings("ignore:.*inflation")  # the variants repeat
+def test_a_vcf_needs_no_last_newline_but_all_of_its_gzip_stream(tmp_path):
+    wide = pd.concat([G] * 20, axis=1, ignore_index=True).add_prefix("v")
+    path = write_vcf(tmp_path / "a.vcf", PEOPLE.IID, wide)
+    path.write_text(path.read_text().rstrip())
+    assert len(qr.rq_scan("age ~ sex", PEOPLE, path).table) == 800
+    (packed := tmp_path / "a.vcf.gz").write_bytes(gzip.compress(path.read_bytes(), 0)[:-9000])
+    with pytest.raises(qr.InputError, match="truncated"):
+        qr.rq_scan("age ~ sex", PEOPLE, packed)
 
 
 def test_a_stray_minus_nine_warns():

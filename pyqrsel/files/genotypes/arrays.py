@@ -21,6 +21,8 @@ COUNTED = "counted"
 class InMemory:
     values: NDArray[np.generic]
     names: pd.Index
+    #: The labels of a table's rows.
+    index: pd.Index | None
     #: Other processes get a copy with each part.
     most_parts = 16
 
@@ -40,7 +42,7 @@ class InMemory:
                 "person and a column for each variant"
             )
         names = table.columns if is_table else [f"x{j + 1}" for j in range(values.shape[1])]
-        return cls(values, pd.Index(names).astype(str))
+        return cls(values, pd.Index(names).astype(str), table.index if is_table else None)
 
     def reader(self) -> Reader:
         return self

@@ -33,12 +33,11 @@ class VcfFile:
     most_parts = 1
 
     def reader(self) -> Reader:
-        """htslib reads a file that was cut between two blocks, or in its last line, as whole."""
+        """htslib reads a file that was cut between two of bgzip's blocks as whole."""
         with reading(self.path), self.path.open("rb") as file:
             head = file.read(14)
             file.seek(max(self.path.stat().st_size - len(_BGZF_END), 0))
-            end = _BGZF_END if head[:4] + head[12:] == _BGZF_END[:4] + b"BC" else b"\n"
-            if head.startswith((b"##", _BGZF_END[:4])) and not file.read().endswith(end):
+            if head[:4] + head[12:] == _BGZF_END[:4] + b"BC" and file.read() != _BGZF_END:
                 raise InputError("the file is truncated: its end is missing")
         return self
 
