@@ -1,6 +1,6 @@
 """`pyqrsel scan` at nine levels beside plink2's scan of the mean, from file to file on two threads.
 
-The genotypes are plink2's random ones, with 1% missing, and there are 12 covariates. It needs
+The genotypes are plink2's random ones, and there are 12 covariates. It needs
 plink2 on the PATH, and 2 GB of disk.
 """
 
@@ -33,9 +33,19 @@ def _run(*command: str) -> tuple[float, float]:
     return time.perf_counter() - start, usage.ru_maxrss / 1e6
 
 
-def _simulate(people: int, variants: int, files: int) -> None:
+def _simulate(people: int, variants: int, files: int, missing: float) -> None:
     """All files are links to one bed, under other names for the variants."""
-    _run(*_PLINK, "--dummy", str(people), str(variants), "0.01", "acgt", "--make-bed", "--out", "g")
+    _run(
+        *_PLINK,
+        "--dummy",
+        str(people),
+        str(variants),
+        str(missing),
+        "acgt",
+        "--make-bed",
+        "--out",
+        "g",
+    )
     rng, bim = np.random.default_rng(0), pd.read_csv("g.bim", sep="\t", header=None)
     table = pd.DataFrame(rng.normal(size=(people, 12)).round(4), columns=COVARIATES)
     table["y"] = (table.sum(axis=1) + rng.standard_t(5, people)).round(4)
@@ -48,9 +58,11 @@ def _simulate(people: int, variants: int, files: int) -> None:
         bim.to_csv(f"chr{k}.bim", sep="\t", header=False, index=False)
 
 
-def _rows(people: int, variants: int, files: int, peer: bool) -> Iterator[list[str]]:
+def _rows(
+    people: int, variants: int, files: int, peer: bool, missing: float
+) -> Iterator[list[str]]:
     with TemporaryDirectory() as folder, chdir(folder):
-        _simulate(people, variants, files)
+        _simulate(people, variants, files, missing)
         scan = sys.executable, "-m", "pyqrsel", "scan", "people.tsv", "y ~ .", "--output", "o.tsv"
         glm = "--pheno", "people.tsv", "--pheno-name", "y", "--covar", "people.tsv", "--covar-name"
         glm_ = *_PLINK, "--bfile", "chr1", *glm, *COVARIATES, "--glm", "hide-covar"
@@ -74,11 +86,12 @@ def _rows(people: int, variants: int, files: int, peer: bool) -> Iterator[list[s
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="only the race")
+    parser.add_argument("--missing", type=float, default=0.0, help="the share of genotypes")
     cases = [(50_000, 100_000, 10, True), (400_000, 2_000, 10, False)]
-    if parser.parse_args().quick:
+    if (given := parser.parse_args()).quick:
         cases = [(50_000, 100_000, 1, True)]
     header = ["People × variants", "pyqrsel", "Its peak memory", "plink2", "Ratio"]
-    print_table(header, (row for case in cases for row in _rows(*case)))
+    print_table(header, (row for case in cases for row in _rows(*case, given.missing)))
 
 
 if __name__ == "__main__":
