@@ -64,8 +64,7 @@ def unclosed_quote(text: str, sep: str) -> int | None:
 def count_cells(line: str, sep: str) -> int:
     """0 for a line whose quotes do not fit this separator."""
     line = line.replace('\\"', '""')
-    if sep == " ":
-        line = line.replace("\t", " ").strip()
+    line = line.replace("\t", " ").strip() if sep == " " else line
     if unclosed_quote(line, sep):
         return 0
     line = _quoted(sep).sub("_", line) if '"' in line else line

@@ -54,8 +54,9 @@ def decode(content: bytes, encoding: str | None) -> str:
 
 def _may_have_control(text: str) -> bool:
     """Whether a code is below 9, or from 14 to 31. It is many times faster than a search."""
-    chars = np.frombuffer(text.encode("latin-1", "ignore"), np.uint8)
-    return bool(chars.min(initial=9) < 9 or (chars - np.uint8(14)).min(initial=18) < 18)
+    pieces = (text[i : i + 2**18].encode("latin-1", "ignore") for i in range(0, len(text), 2**18))
+    arrays = (np.frombuffer(piece, np.uint8) for piece in pieces)
+    return any(a.min(initial=9) < 9 or (a - np.uint8(14)).min(initial=18) < 18 for a in arrays)
 
 
 def _as_given(content: bytes, encoding: str) -> str:
