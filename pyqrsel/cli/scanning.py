@@ -56,6 +56,7 @@ def scan(
     from pyqrsel.cli.options import given, numbers
     from pyqrsel.core.atomic import write_whole
     from pyqrsel.files.summary_statistics import SUFFIXES, write_statistics
+    from pyqrsel.genetics.checkpoint import KeptFolder
     from pyqrsel.genetics.method import rq_scan
     from pyqrsel.genetics.people import read_people
 
@@ -80,19 +81,22 @@ def scan(
     people = read_people(file, id, **given(reading))
     if people.index.equals(pd.RangeIndex(len(people))):
         people.index += 1  # so that messages count rows as --subset does
+    parts = None if table is None else KeptFolder(f"{table}.parts")
     scans = rq_scan(
         formulas,
         people,
         genotypes,
         kinship=kinship,
         corrections=corrections,
-        checkpoint=table and f"{table}.parts",
+        checkpoint=parts,
         **options,
     )
     try:
         if table is not None:
             tables = pd.concat({name: own.table for name, own in scans.items()}, names=["trait"])
             write_statistics(tables.reset_index(level=0, drop=len(scans) == 1).reset_index(), table)
+        if parts and parts.used:
+            parts.used.clear()
         for kind, path in images.items():
             (only,) = scans.values()
             write_whole(path, files.as_image(partial(only.plot, kind), path.suffix))

@@ -48,3 +48,14 @@ class Checkpoint:
             path.unlink(missing_ok=True)
         with suppress(OSError):  # it has other files
             self.folder.rmdir()
+
+
+@dataclass
+class KeptFolder:
+    """A folder whose parts outlast the scan, so that the caller can first store the results."""
+
+    path: str
+    used: Checkpoint | None = None
+
+    def __fspath__(self) -> str:
+        return self.path

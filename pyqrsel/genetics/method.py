@@ -19,7 +19,7 @@ from pyqrsel.design import Design, from_formula
 from pyqrsel.files.genotypes.arrays import InMemory
 from pyqrsel.files.genotypes.opening import open_genotypes
 from pyqrsel.files.genotypes.source import Source
-from pyqrsel.genetics.checkpoint import Checkpoint
+from pyqrsel.genetics.checkpoint import Checkpoint, KeptFolder
 from pyqrsel.genetics.genome import Genome
 from pyqrsel.genetics.kinship import Kinship, read_matrix
 from pyqrsel.genetics.offsets import Offsets, read_offsets
@@ -141,7 +141,7 @@ def rq_scan(
         matrix = matrix[np.ix_(in_matrix[everyone], in_matrix[everyone])]
     scanner = Scanner(
         genome=genome,
-        table=people.table,
+        people=people,
         taus=taus,
         kinship=None if kinship is None else Kinship(genome, len(everyone), matrix),
         corrections=as_flag(corrections, "corrections"),
@@ -155,7 +155,9 @@ def rq_scan(
     matching = Matching(len(matched), min(genotyped), int(matched.sum()))
     found = zip(traits, scanner(traits, genome.biallelic, store), strict=True)
     scans = {trait.name: Scan(scanner, trait, own, matching) for trait, own in found}
-    if store is not None:
+    if isinstance(checkpoint, KeptFolder):
+        checkpoint.used = store
+    elif store is not None:
         store.clear()
     return scans[names[0]] if isinstance(formula, str) else scans
 
@@ -169,9 +171,8 @@ def _places(source: Source, people: People, id: str | None) -> tuple[Ints, int]:
     if index is not None and not index.equals(own):
         has_ids = not isinstance(index, pd.RangeIndex) and (id or not is_numeric_dtype(index))
         if has_ids and people.ids is not None:
-            return people.places_in(pd.DataFrame({"IID": index}), "the genotypes' index"), len(
-                index
-            )
+            theirs = pd.DataFrame({"IID": index})
+            return people.places_in(theirs, "the genotypes' index"), len(theirs)
         if set(index) == set(own):
             raise InputError("genotypes has the rows of data in another order: reindex one of them")
     if (count := len(source.values)) != len(people.table):

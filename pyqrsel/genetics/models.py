@@ -34,6 +34,8 @@ from pyqrsel.selection.tuning.statistic import unit_columns
 _WATCHED = 1000.0
 #: Alternatives are sought so many variants to each side, above this r², among the best so many.
 _AROUND, _LINKED, _MOST_LINKED = 1000, 0.3, 40
+#: The most genotypes in memory while they are sought.
+_HELD = 2**24
 
 
 class ScanSelection(GlobalSelection):
@@ -110,15 +112,12 @@ class Hits:
         assert isinstance(found, ScanSelection)
         self._question_errors()
         chosen = self.alleles.index.get_indexer(pd.Index(found.selected))
-        found._hits, found._found = (
-            self,
-            (
-                f"Selection among {tested:,} variants for {self.trait.formula}\n"
-                f"{len(design.y):,} people; a variant needs p < {level:.2g} given the others\n"
-                f"Selected {len(chosen)}"
-                + f", with effects {self._named(chosen)}"
-                * bool(len(chosen))
-            ),
+        alleles = f", with effects {self._named(chosen)}" if len(chosen) else ""
+        found._hits = self
+        found._found = (
+            f"Selection among {tested:,} variants for {self.trait.formula}\n"
+            f"{len(design.y):,} people; a variant needs p < {level:.2g} given the others\n"
+            f"Selected {len(chosen)}{alleles}"
         )
         return found
 
@@ -142,9 +141,8 @@ class Hits:
         names = self.alleles.index
         chosen, found = names.get_indexer(pd.Index(selected)), {}
         for j in chosen.tolist():
-            design, columns = self._design(
-                np.r_[j, np.setdiff1d(chosen, j), self._linked(j, chosen)]
-            )
+            rest = np.setdiff1d(chosen, j)
+            design, columns = self._design(np.r_[j, rest, self._linked(j, chosen)])
             offered = _offering(design, np.delete(columns, range(1, len(chosen))))
             with unheard():
                 sample = prepare(design, offered)[0]
@@ -155,26 +153,28 @@ class Hits:
     def _linked(self, j: int, chosen: Ints) -> Ints:
         """The neighbours of a variant that correlate most with it."""
         genome, people = self.scanner.genome, self.trait.people
-        near = genome.biallelic[np.abs(genome.biallelic - j) <= _AROUND]
-        own, squares = (
-            unit_columns((g := genome.dosages(np.array([j]), people)) - g.mean(), 0.0),
-            [],
-        )
-        for some in np.array_split(
-            near := np.setdiff1d(near, chosen), 1 + len(near) * len(people) // 2**24
-        ):
-            others = genome.dosages(some, people)
-            squares += list((own.T @ unit_columns(others - others.mean(axis=0), 1e-9))[0] ** 2)
-        best = np.argsort(-np.array(squares), kind="stable")[:_MOST_LINKED]
-        return np.asarray(near[best[np.array(squares)[best] > _LINKED]])
+        near = np.setdiff1d(genome.biallelic[np.abs(genome.biallelic - j) <= _AROUND], chosen)
+
+        def standardized(variants: Ints) -> Floats:
+            values = genome.dosages(variants, people)
+            return unit_columns(values - values.mean(axis=0), 1e-9)
+
+        own = standardized(np.array([j]))[:, 0]
+        runs = np.array_split(near, 1 + len(near) * len(people) // _HELD)
+        squares = np.concatenate([own @ standardized(some) for some in runs]) ** 2
+        best = np.argsort(-squares, kind="stable")[:_MOST_LINKED]
+        return np.asarray(near[best[squares[best] > _LINKED]])
 
     @property
     def _rows(self) -> pd.DataFrame:
-        return self.scanner.table.iloc[self.trait.rows]
+        """The trait's people, in which `cluster` may name a column."""
+        table, families = self.scanner.people.table, self.scanner.people.families
+        return (table if families is None else table.assign(FID=families)).iloc[self.trait.rows]
 
     def _design(self, variants: Ints) -> tuple[Design, Ints]:
         """The trait's design with these variants, and their columns in it."""
-        names, rows = list(self.alleles.index[variants]), self._rows
+        names = list(self.alleles.index[variants])
+        rows = self.scanner.people.table.iloc[self.trait.rows]
         values = self.scanner.genome.dosages(variants, self.trait.people)
         values = np.where(self.flipped[variants], 2.0 - values, values)
         table = pd.concat(
@@ -187,9 +187,8 @@ class Hits:
         columns, labels = (
             tuple(plain.get(v, v) for v in own) for own in (design.columns, design.terms)
         )
-        return replace(design, columns=columns, terms=labels), np.array(
-            list(map(columns.index, names))
-        )
+        places = np.array([columns.index(name) for name in names])
+        return replace(design, columns=columns, terms=labels), places
 
     def _named(self, variants: Ints) -> str:
         if self.alleles.iloc[0] == COUNTED:

@@ -133,11 +133,8 @@ class Tests:
             sums = np.sign(z[:, count:]) * normal_z(log_p[:, count:])
             overall = self.law.log_p(largest(np.nan_to_num(sums.T) ** 2, self._handicaps))
         else:
-            log_p, sums, raw = (
-                normal_log_p(z),
-                z[:, count:],
-                z[:, :count] * np.diag(self._bridge) ** 0.5,
-            )
+            log_p, sums = normal_log_p(z), z[:, count:]
+            raw = z[:, :count] * np.diag(self._bridge) ** 0.5
             joint = ((raw @ np.linalg.inv(self._bridge)) * raw).sum(axis=1)
             overall = np.log(np.maximum(chdtrc(count, joint), 1e-320))
         overall[np.isnan(z).all(axis=1)] = np.nan
@@ -147,18 +144,23 @@ class Tests:
 
 
 def _classes(block: Centred, squares: Floats, wanted: NDArray[np.bool_]) -> tuple[Floats, Floats]:
-    """For the `wanted` variants: their distinct centred values, or classes of them, and counts."""
-    genotypes, counts = np.zeros((2, len(squares), round(2.0 / _WIDTH) + 1))
+    """For the `wanted` variants: their distinct centred values, or classes of them, and counts.
+
+    The last two classes, of many people each, carry the variance within the others.
+    """
+    size, half = round(2.0 / _WIDTH) + 1, block.values.shape[1] / 2
+    genotypes, counts = np.zeros((2, len(squares), size + 2))
     if block.are_calls:  # two moments give the counts
         total = block.means * block.called
         twos = np.round((squares + block.means * total - total) / 2)
-        counts[:, :: round(1.0 / _WIDTH)] = np.c_[
-            block.called - total + twos, total - 2 * twos, twos
-        ]
-        return _WIDTH * np.arange(counts.shape[1]) - block.means[:, None], counts.round().clip(0.0)
+        calls = np.c_[block.called - total + twos, total - 2 * twos, twos]
+        counts[:, : size : size // 2] = calls.round().clip(0.0)
+        return _WIDTH * np.arange(size + 2) - block.means[:, None], counts
     for j in np.flatnonzero(wanted):
         own = block.values[j][block.values[j] != 0.0]
-        classes = (own / _WIDTH + (block.means[j] / _WIDTH + 0.5)).astype(np.intp)
-        counts[j] = np.bincount(classes.clip(0, counts.shape[1] - 1), None, counts.shape[1])
-        genotypes[j] = np.bincount(classes.clip(0, counts.shape[1] - 1), own, counts.shape[1])
-    return genotypes / np.maximum(counts, 1.0), counts
+        classes = (own / _WIDTH + (block.means[j] / _WIDTH + 0.5)).astype(np.intp).clip(0, size - 1)
+        counts[j] = np.bincount(classes, None, size + 2)
+        genotypes[j] = np.bincount(classes, own, size + 2) / np.maximum(counts[j], 1.0)
+        if (within := squares[j] - counts[j] @ genotypes[j] ** 2) > 1e-3 * squares[j]:
+            genotypes[j, size:], counts[j, size:] = np.sqrt(within / half / 2) * np.r_[-1, 1], half
+    return genotypes, counts

@@ -6,7 +6,6 @@ from functools import partial
 from itertools import accumulate
 
 import numpy as np
-import pandas as pd
 
 from pyqrsel.core.interrupts import check_stop
 from pyqrsel.core.parallel import parallel_map
@@ -17,6 +16,7 @@ from pyqrsel.genetics.genome import Centred, Genome, Part
 from pyqrsel.genetics.kinship import Kinship, Related
 from pyqrsel.genetics.null_model import MEASURES, Scores, Tests
 from pyqrsel.genetics.offsets import Offsets
+from pyqrsel.genetics.people import People
 from pyqrsel.quantreg.common.problem import LinearProblem
 from pyqrsel.selection.tuning.statistic import ALIASED, less_projection, unit_columns
 
@@ -62,8 +62,7 @@ class _Job:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Scanner:
     genome: Genome
-    #: The rows of the data, without the columns of IDs.
-    table: pd.DataFrame
+    people: People
     taus: Floats
     kinship: Kinship | None
     corrections: bool

@@ -52,7 +52,8 @@ class ScoreLaw:
         unit = np.sqrt((counts * g**2).sum(axis=1))
         g = g / unit[:, None]
         # A count of carriers moves in steps, and its tail begins half a step before its value.
-        half = np.minimum(np.ptp(np.where(counts > 0, g, 0.0), axis=1), 1.0 / unit) * self.step / 2
+        steps, two = np.ptp(np.where(counts > 0, g, 0.0), axis=1), (counts > 0).sum(axis=1) == 2
+        half = np.where(two, steps, np.minimum(steps, 1.0 / unit)) * self.step / 2
         skew = (counts * g**3).sum(axis=1) * (self.chances @ self.values**3)
         excess = (counts * g**4).sum(axis=1) * (self.chances @ self.values**4 - 3.0)
         error = (skew * size**3) ** 2 / 72 + np.abs(excess) * size**4 / 24 + size * half

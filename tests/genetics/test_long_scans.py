@@ -102,6 +102,19 @@ def test_the_command_writes_several_traits_to_one_file(files):
     np.testing.assert_allclose(found.p_value["age"], expected.p_value, rtol=1e-5)
 
 
+def test_the_parts_outlast_a_table_that_cannot_be_written(files, monkeypatch):
+    from pyqrsel.cli import main
+
+    def full(*_, **__):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(pd.DataFrame, "to_csv", full)
+    with pytest.raises(SystemExit, match="1"):
+        main(["scan", files[0], FORMULA, f"--genotypes={files[1]}", "--output=a.tsv"])
+    assert len(os.listdir("a.tsv.parts")) == 4
+    assert not os.path.exists("a.tsv")
+
+
 def _die_once_at_the_third_file(folder):
     from pathlib import Path
 

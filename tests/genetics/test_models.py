@@ -13,6 +13,7 @@ from tests.genetics.samples import WRITERS, study
 @pytest.mark.parametrize("kind", WRITERS)
 def test_effects_are_exact_fits_for_the_effect_allele(tmp_path, kind):
     people, g = study(601)
+    people["FID"] = np.arange(601) // 2
     g = g.rename(columns={"v3": "1:400:C/T"})
     scan = qr.rq_scan(
         "y ~ age + factor(sex)", people, WRITERS[kind](tmp_path / f"a.{kind}", people.IID, g)
@@ -25,7 +26,7 @@ def test_effects_are_exact_fits_for_the_effect_allele(tmp_path, kind):
         fit = qr.rq("y ~ age + sex + own", [0.2311, 0.7123], people.assign(own=own))
         assert_allclose(found, fit.coefficients.loc["own"], rtol=1e-8)
         assert f"{scan.table.effect_allele[name]} at {name}" in repr(effects)
-    assert len(effects.bands(R=20, cluster=np.arange(601) // 2)) == 4
+    assert len(effects.bands(R=20, cluster="FID")) == 4
     with pytest.raises(qr.InputError, match="no variant 'rs1'"):
         scan.effects(["rs1"])
 

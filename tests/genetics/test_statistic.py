@@ -75,6 +75,14 @@ def test_without_effects_the_p_values_are_uniform(kind):
     assert scan.table.beta.isna().all() == (kind != "heavy")
 
 
+def test_badly_imputed_dosages_have_uniform_p_values_too():
+    """They vary little, and now and then cross from one class of dosages to the next."""
+    rng = np.random.default_rng(3)
+    g = 0.55 + 0.025 * rng.normal(size=(500, 4000))
+    table = qr.rq_scan("y ~ 1", {"y": rng.normal(size=500)}, g).table
+    assert (table["p_0.1"] < 0.02).mean() == pytest.approx(0.02, abs=0.007)
+
+
 def test_beta_and_se_describe_a_small_shift():
     rng = np.random.default_rng(2)
     g = rng.binomial(2, 0.3, (8000, 60))
