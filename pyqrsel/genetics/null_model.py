@@ -127,9 +127,12 @@ class Tests:
         (means, called, se), z = measured[:, :3].T, measured[:, 3:end]
         if self._corrections:
             genotypes, counts = np.split(measured[:, end:], 2, axis=1)
+            blur = 2.0 * counts[:, -1] * genotypes[:, -1] ** 2
             genotypes, counts = (own[:, counts.any(axis=0)] for own in (genotypes, counts))
             by_column = zip(self._laws, z.T, strict=True)
-            log_p = np.column_stack([law.log_p(own, genotypes, counts) for law, own in by_column])
+            log_p = np.column_stack(
+                [law.log_p(own, genotypes, counts, blur) for law, own in by_column]
+            )
             sums = np.sign(z[:, count:]) * normal_z(log_p[:, count:])
             overall = self.law.log_p(largest(np.nan_to_num(sums.T) ** 2, self._handicaps))
         else:

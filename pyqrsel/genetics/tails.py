@@ -40,10 +40,11 @@ class ScoreLaw:
         gaps = np.diff(values[chances >= 0.25 * np.sort(chances)[-2:][0]])
         return cls(values, chances, float(gaps.min()) if len(gaps) else 0.0)
 
-    def log_p(self, z: Floats, genotypes: Floats, counts: Floats) -> Floats:
+    def log_p(self, z: Floats, genotypes: Floats, counts: Floats, blur: Floats) -> Floats:
         """Two-sided, for the standardized sum Σ gᵢ·scoreᵢ of independent scores.
 
         A row of `genotypes` has the centred values of one variant, which occur `counts` times.
+        `blur` is the part of its sum of squares that comes from dosages between those values.
         """
         found, size = normal_log_p(z), np.abs(z)
         if not len(far := np.flatnonzero(size > _BULK)):
@@ -54,6 +55,7 @@ class ScoreLaw:
         # A count of carriers moves in steps, and its tail begins half a step before its value.
         steps, two = np.ptp(np.where(counts > 0, g, 0.0), axis=1), (counts > 0).sum(axis=1) == 2
         half = np.where(two, steps, np.minimum(steps, 1.0 / unit)) * self.step / 2
+        half = np.maximum(half - np.sqrt(blur[far]) / unit, 0.0)
         skew = (counts * g**3).sum(axis=1) * (self.chances @ self.values**3)
         excess = (counts * g**4).sum(axis=1) * (self.chances @ self.values**4 - 3.0)
         error = (skew * size**3) ** 2 / 72 + np.abs(excess) * size**4 / 24 + size * half

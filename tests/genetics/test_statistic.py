@@ -43,7 +43,9 @@ def test_the_saddlepoint_is_near_the_exact_tail_of_a_rare_variant(carriers, belo
     """`below` of the carriers are under the first decile, which has a binomial law."""
     law = ScoreLaw.of(np.r_[np.full(100, -0.9), np.full(900, 0.1)])
     z = (0.1 * carriers - below) / (0.09 * carriers) ** 0.5
-    found = np.exp(law.log_p(np.array([z]), np.array([[1.0, 0.0]]), np.array([[carriers, 9]])))[0]
+    found = np.exp(
+        law.log_p(np.array([z]), np.array([[1.0, 0.0]]), np.array([[carriers, 9]]), np.zeros(1))
+    )[0]
     exact = stats.binom.sf(below - 1, carriers, 0.1)
     assert 1.0 < found / exact < (2.5 if below == carriers else 1.5)
     assert 2 * stats.norm.sf(abs(z)) < exact / 100
