@@ -12,6 +12,7 @@ from pyqrsel.cli import main
 ENGEL_MEDIAN = [81.48224742, 0.56018055]  # from R
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("figures")
 def test_a_fit_with_inference_and_a_plot():
     fit = qr.rq("foodexp ~ income", data=qr.datasets.engel())

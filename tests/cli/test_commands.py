@@ -91,6 +91,7 @@ def test_each_piece_of_a_lasso_path_is_the_fit_at_its_middle(cli, data):
         assert_allclose(piece.set_index("term").estimate.reindex(fit.index, fill_value=0), fit)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "function", "arguments"),
     [

@@ -40,6 +40,7 @@ def test_effect_writes_what_python_gives(cli, data, tau):
         assert stored["constancy"]["d"] == fit.test_process("d").p_value
 
 
+@pytest.mark.slow
 def test_select_reports_effects_under_fdr_and_blocks(cli, data):
     done = cli("select", "data.csv", FORMULA, "--fdr=0.1", "--block=2", "--output=out.json")
     stored = json.loads(Path("out.json").read_text())

@@ -124,6 +124,7 @@ def test_a_closed_pipe():
     assert done.stderr == "error: cannot write to standard output: Broken pipe\n"
 
 
+@pytest.mark.slow
 def test_help_loads_no_heavy_library():
     command = [sys.executable, "-X", "importtime", "-m", "pyqrsel", "migrate", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)

@@ -57,6 +57,7 @@ def test_rqss_writes_terms_tests_and_bands(cli, trial):
     assert f"70 read, {outside} outside the subset, 1 dropped" in done.out
 
 
+@pytest.mark.slow
 def test_rqss_chooses_lambda_with_the_given_folds(cli, trial):
     flags = ["--select=cv", "--folds=2", "--seed=3", "--method=lasso", "--lambda=4"]
     cli("rqss", "trial.csv", "y ~ qss(x) + z", *flags, "--output=out.json")

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 import pyqrsel as qr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command",
     [

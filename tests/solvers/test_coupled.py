@@ -133,6 +133,7 @@ def test_a_program_without_a_free_column():
     assert found == pytest.approx(whole(*data, taus, costs, 1.0), rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["dummies", "ties"])
 def test_most_of_many_rows_never_reach_highs(kind):
     data, taus = problem(kind, n=10_000), np.array([0.25, 0.3, 0.75])

@@ -194,6 +194,7 @@ def test_bad_options_are_refused(se, options, message):
         resampled(se, X, Y, **options)
 
 
+@pytest.mark.slow
 def test_the_second_worker_of_a_large_bootstrap_changes_no_draw():
     rng = np.random.default_rng(3)
     x = np.c_[np.ones(4000), np.eye(26)[rng.integers(26, size=4000)][:, 1:]]

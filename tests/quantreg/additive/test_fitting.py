@@ -50,6 +50,7 @@ def assert_optimal(fit, data, curves, weights=None, l1=None):
     assert fit.objective == pytest.approx(least, rel=2e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spacing", SPACINGS)
 @pytest.mark.parametrize(("lambda_", "tau"), [(0.01, 0.5), (1, 0.05)])
 def test_any_spacing_of_knots(spacing, lambda_, tau):
@@ -58,6 +59,7 @@ def test_any_spacing_of_knots(spacing, lambda_, tau):
     assert_optimal(fit, data, [(data.x, lambda_, "N", 1)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lambda_", [0, 0.02])
 @pytest.mark.parametrize("constraint", ["I", "D", "V", "C", "VI", "VD", "CI", "CD"])
 def test_shapes(constraint, lambda_, monkeypatch):
@@ -150,6 +152,7 @@ def test_the_level_needs_no_intercept():
         np.testing.assert_allclose(*bands, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_factor_of_many_levels_and_a_lasso_on_more_columns_than_rows():
     data = sample(1500, 9).assign(firm=np.arange(1500) % 150)
     fit = qr.rqss("y ~ qss(v, lambda = 1e9) + factor(firm)", 0.31, data)

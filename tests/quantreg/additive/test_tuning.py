@@ -25,6 +25,7 @@ def test_a_chance_run_without_zeros_does_not_lift_a_low_quantile(seed):
     assert_allclose(fit.fitted_values, 0, atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("select", ["sic", "cv"])
 def test_neither_copies_of_rows_nor_the_unit_of_the_weights_change_the_curve(select):
     rng = np.random.default_rng(2)

@@ -87,6 +87,7 @@ def test_each_piece_of_portnoys_process_is_optimal(sample):
         assert ours == pytest.approx(-hinge_program(x, y, masses, pull).fun, abs=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_portnoys_grid_moves_a_newly_crossed_row_whole(sample, seed):
     data = sample(120, seed=seed)

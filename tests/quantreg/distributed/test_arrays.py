@@ -75,6 +75,7 @@ def test_bands_that_are_too_narrow_cost_passes_and_not_exactness(monkeypatch, pa
     assert_optimal(fit, X, Y, None)
 
 
+@pytest.mark.slow
 def test_many_levels_go_in_groups_that_the_client_can_hold(monkeypatch, passes):
     monkeypatch.setattr(solve, "_HELD", 0)
     fit = qr.rq_fit(lazy(X), lazy(Y), np.arange(1, 9) / 9)

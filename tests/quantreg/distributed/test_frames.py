@@ -77,6 +77,7 @@ def test_errors_are_those_in_memory(se, weights):
         assert (a.rdf, a.scale) == pytest.approx((b.rdf, b.scale))
 
 
+@pytest.mark.slow
 def test_the_rest_of_a_result(figures):
     with pytest.warns(qr.RDifferenceWarning, match="offset"):
         ours, theirs = both("y ~ x + z + offset(w)", [0.25, 0.75], weights="z")

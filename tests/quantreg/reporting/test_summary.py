@@ -142,6 +142,7 @@ def test_lasso_bootstrap_has_the_asymptotic_spread_in_any_units():
     np.testing.assert_allclose(found[1].conf_int(), 1e4 * found[0].conf_int(), atol=1e-5)
 
 
+@pytest.mark.slow
 def test_smoothed_bootstrap_has_the_spread_of_the_sandwich():
     data, h = normal_data(400), 0.5
     fit = qr.rq("y ~ x0", 0.3, data, method="conquer", h=h)

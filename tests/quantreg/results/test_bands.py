@@ -60,6 +60,7 @@ def test_copies_of_a_row_count_once_as_a_cluster():
     assert (thrice.bands().conf_low > once.bands().conf_low + 0.03).all()
 
 
+@pytest.mark.slow
 def test_zero_weights_are_dropped_rows_and_workers_change_nothing():
     data = sample(300).assign(w=np.resize([0.0, 1.0, 2.5], 300))
     expected = qr.rq("y ~ x", LEVELS, data[data.w > 0], weights="w").bands(R=60)

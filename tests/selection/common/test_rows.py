@@ -86,6 +86,7 @@ def test_folds_are_matched_to_the_rows_as_given(data):
         fit(data=data, folds=folds[1:])
 
 
+@pytest.mark.slow
 @each_method
 def test_inclusion_tells_signals_from_noise(method, data):
     shares = method("y ~ .", data=data).inclusion(6)

@@ -221,6 +221,7 @@ def test_tiny_samples_give_small_models(sample, n):
     assert len(qr.rq_global(sample.x[:n], sample.y[:n]).selected) <= n - 3
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("figures")
 def test_plots_show_the_selected_paths_and_the_choice(fit):
     panels = fit.plot().axes

@@ -190,6 +190,7 @@ def test_a_path_is_rearranged_with_the_lengths_of_its_pieces():
         assert_allclose(fit.predict(rows, rearrange=True), np.sort(fit.predict(rows)))
 
 
+@pytest.mark.slow
 def test_wide_noise_is_cross_validated_because_bic_runs_to_the_cap():
     rng = np.random.default_rng(0)
     x, y = rng.normal(size=(80, 300)), rng.normal(size=80)

@@ -35,6 +35,7 @@ def test_the_objective_is_for_standardized_columns_and_the_response_as_given(
     assert ours == pytest.approx(program.objective(program.solve()), rel=1e-7)
 
 
+@pytest.mark.slow
 def test_the_ends_of_the_elastic_net_are_the_lasso_and_ridge():
     for a, penalty in ((1, "lasso"), (0, "ridge")):
         net, end = qr.rq_pen(X, Y, penalty="enet", a=a), qr.rq_pen(X, Y, penalty=penalty)

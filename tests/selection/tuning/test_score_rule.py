@@ -99,6 +99,7 @@ def test_where_the_criterion_agrees_the_fit_is_the_criterions(method, former):
     assert_allclose(fixed.coefficients, ours.penalized.coefficients, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("figures")
 @pytest.mark.parametrize(
     "method",
@@ -141,6 +142,7 @@ def test_the_coefficients_are_the_methods_own_on_the_chosen_columns():
     )
 
 
+@pytest.mark.slow
 def test_later_refits_keep_to_the_chosen_columns_or_are_refused():
     s = draw(HIDDEN, 3)
     with pytest.raises(qr.InputError, match="no lambda gives the columns"):

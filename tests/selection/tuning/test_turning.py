@@ -44,6 +44,7 @@ def test_a_given_grid_and_that_of_small_data_are_fitted_whole():
     assert len(qr.rq_pen(x[:900], y[:900], select="bic", max_size=140).tuning) == 100
 
 
+@pytest.mark.slow
 def test_the_grid_goes_on_for_a_pair_of_columns_that_enter_late(monkeypatch):
     x, y = draw(p=100)
     hidden = x[:, 11].copy()

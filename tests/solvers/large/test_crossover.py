@@ -46,6 +46,7 @@ def assert_proved(x, y, weights, tau, found):
     assert np.linalg.matrix_rank(x[~off]) == x.shape[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", hard.PLAIN)
 def test_hard_data_against_highs(family):
     problem = family(np.random.default_rng(3), 400, 12)
@@ -54,6 +55,7 @@ def test_hard_data_against_highs(family):
         assert problem.excess(solver.solve(tau).coefficients, tau) <= 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("response", RESPONSES)
 @pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize(("kind", "n"), [(CrossoverSimplex, 3000), (TallSimplex, 30_000)])

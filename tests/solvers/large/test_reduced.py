@@ -14,6 +14,7 @@ from tests.support import hard_problems as hard
 from tests.support import highs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", [f for f in hard.PENALIZED if f is not hard.square])
 def test_hard_data_give_the_optimum_of_the_plain_simplex(family):
     rng = np.random.default_rng(3)

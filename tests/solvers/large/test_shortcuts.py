@@ -33,6 +33,7 @@ def assert_same_optimum(problem, taus):
     return tall
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", [f for f in hard.PLAIN if f is not hard.square])
 def test_many_rows_of_hard_data(family):
     assert_same_optimum(family(np.random.default_rng(1), 20_000, 5), [0.001, 0.3, 0.32, 0.5, 0.9])

@@ -185,6 +185,7 @@ def test_a_path_has_no_sliver_at_zero():
         assert np.count_nonzero(path.under == 0.0) == 1
 
 
+@pytest.mark.slow
 def test_the_loop_over_edges_decides_uniqueness_as_highs_does():
     rng, seen = np.random.default_rng(0), set()
     for _ in range(60):
