@@ -3,6 +3,7 @@
 import codecs
 from collections.abc import Callable
 from io import BytesIO
+from math import nan
 from typing import Any
 
 import pandas as pd
@@ -66,7 +67,7 @@ def read_stata(content: bytes, options: Options) -> pd.DataFrame:
         for j, name in enumerate(names):
             column, labels = stored.iloc[:, j].rename(name), label_sets.get(reader._lbllist[j])
             if column.dtype.kind not in "iuf":  # Stata's missing string is the empty one.
-                column = column.map({text: decoded(text) or None for text in column.unique()})
+                column = column.map({text: decoded(text) or nan for text in column.unique()})
             elif labels:
                 used = {c: decoded(labels[c]) for c in column.dropna().unique() if c in labels}
                 column = labelled(column.astype(float), used, name in as_text, options.na, True)
