@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 import pyqrsel as qr
+from benchmarks.cluster import local_client
 from benchmarks.contenders import Run, stopwatch
 from benchmarks.data import regression
 from benchmarks.report import Row, size
@@ -56,24 +57,16 @@ def _row(title: str, client: Any, fit: Callable[..., Any], data: list[Any], most
 def beyond_one_machine(session: r.Session, scale: float) -> Iterator[Row]:
     import dask.array as da
     import dask.dataframe as dd
-    from distributed import Client, LocalCluster, wait
+    from distributed import wait
 
     n = max(round(2_000_000 * scale), 120_000)
     x, y = regression(n, 10)
     rng = np.random.default_rng(1)
     table = pd.DataFrame(x[:, 1:], columns=[f"x{j}" for j in range(1, 10)])
     table = table.assign(y=y, region=rng.choice(list("abcdefgh"), n), w=rng.uniform(1, 3, n))
-    options = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
         tempfile.TemporaryDirectory() as folder,
-        LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs=options,
-        ) as cluster,
-        Client(cluster) as client,
+        local_client() as client,
     ):
         for k, rows in enumerate(np.array_split(np.arange(n), _PARTITIONS)):
             table.iloc[rows].to_parquet(f"{folder}/{k:02}.parquet", index=False)

@@ -11,6 +11,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import pyqrsel as qr
+from benchmarks.cluster import local_client
 from pyqrsel.core.parallel import parallel_map
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyqrsel.SelectionWarning")
@@ -74,23 +75,14 @@ def test_jobs_run_at_once_with_one_blas_thread_each():
 
 @pytest.fixture(scope="module")
 def client():
-    distributed = pytest.importorskip("distributed", reason="needs the dask extra")
+    pytest.importorskip("distributed", reason="needs the dask extra")
     import dask
 
-    # Without a dashboard the scheduler still serves HTTP, and its usual port may be taken.
-    options = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     # Dask itself gives its workers one BLAS thread, which would hide whether we do.
     blas = {"distributed.nanny.pre-spawn-environ": {}}
     with (
         dask.config.set(blas),
-        distributed.LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs=options,
-        ) as cluster,
-        distributed.Client(cluster) as client,
+        local_client() as client,
     ):
         yield client
 

@@ -11,6 +11,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import pyqrsel as qr
+from benchmarks.cluster import local_client
 from pyqrsel.genetics import scanner
 from tests.genetics.samples import study, write_bed
 
@@ -133,18 +134,8 @@ def _die_once_at_the_third_file(folder):
 
 @pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table(files, tmp_path):
-    import distributed
-
-    options = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
-        distributed.LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs=options,
-        ) as cluster,
-        distributed.Client(cluster) as client,
+        local_client() as client,
         joblib.parallel_config(backend="dask"),
     ):
         client.run(_die_once_at_the_third_file, str(tmp_path))

@@ -3,12 +3,12 @@
 import os
 
 import dask.dataframe as dd
-import distributed
 import numpy as np
 import pandas as pd
 import pytest
 
 import pyqrsel as qr
+from benchmarks.cluster import local_client
 
 
 @pytest.mark.slow
@@ -27,16 +27,8 @@ def test_a_worker_lost_during_the_fit_changes_nothing(tmp_path):
                 os._exit(1)
         return part
 
-    options = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
-        distributed.LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs=options,
-        ) as cluster,
-        distributed.Client(cluster),
+        local_client(),
     ):
         frame = dd.read_parquet(tmp_path / "data")
         frame = frame.map_partitions(die_in_the_pass_for_the_band, meta=frame._meta)
