@@ -69,7 +69,10 @@ def run(
 
 
 def read(file: str, reading: dict[str, Any]) -> pd.DataFrame:
-    data = pyqrsel.read_table(file, **reading)
+    return counted_from_one(pyqrsel.read_table(file, **reading))
+
+
+def counted_from_one(data: pd.DataFrame) -> pd.DataFrame:
     if data.index.equals(pd.RangeIndex(len(data))):
         data.index += 1  # so that messages count rows as --subset does
     return data

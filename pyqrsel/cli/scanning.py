@@ -53,6 +53,7 @@ def scan(
     import pandas as pd
 
     from pyqrsel.cli import files
+    from pyqrsel.cli.analysis import counted_from_one
     from pyqrsel.cli.options import given, numbers
     from pyqrsel.core.atomic import write_whole
     from pyqrsel.files.summary_statistics import SUFFIXES, write_statistics
@@ -78,9 +79,7 @@ def scan(
         "min_count": min_count,
     }
     options = given(options | {"tau": tau and numbers(tau, "tau"), "n_jobs": n_jobs})
-    people = read_people(file, id, **given(reading))
-    if people.index.equals(pd.RangeIndex(len(people))):
-        people.index += 1  # so that messages count rows as --subset does
+    people = counted_from_one(read_people(file, id, **given(reading)))
     parts = None if table is None else KeptFolder(f"{table}.parts")
     scans = rq_scan(
         formulas,

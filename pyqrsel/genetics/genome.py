@@ -47,14 +47,15 @@ class Centred:
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """Some variants of one file. `people` are the places in it of the people of the analysis."""
+    """Some variants of one file. It has `width` people, and `people` are those of the analysis."""
 
     reader: Reader
     variants: Ints
     people: Ints
+    width: int
 
     def blocks(self, cells: int = _BLOCK) -> Iterator[Block]:
-        size = max(cells // (int(self.people.max()) + 1), 8)
+        size = max(cells // self.width, 8)
         wanted = (self.variants[j : j + size] for j in range(0, len(self.variants), size))
         in_order = np.array_equal(self.people, np.arange(len(self.people)))
         for block in self.reader.blocks(wanted):
@@ -62,10 +63,12 @@ class Part:
 
 
 class Genome:
-    """Variants are numbered across the files. `people` has each file's places, as in `Part`."""
+    """Variants are numbered across the files. `people` and `widths` are by file, as in `Part`."""
 
-    def __init__(self, sources: Sequence[Source], people: Sequence[Ints]) -> None:
-        self._sources, self._people = sources, people
+    def __init__(
+        self, sources: Sequence[Source], people: Sequence[Ints], widths: Sequence[int]
+    ) -> None:
+        self._sources, self._people, self._widths = sources, people, widths
         self._readers = [source.reader() for source in sources]
         tables = [source.variants() for source in sources]
         self._starts = np.cumsum([0, *map(len, tables)])
@@ -91,12 +94,14 @@ class Genome:
     def parts(self, variants: Ints) -> list[Part]:
         """In the order of the increasing `variants`. They do not depend on the workers."""
         found, by_file = [], np.split(variants, variants.searchsorted(self._starts[1:-1]))
-        for reader, people, start, own in zip(
-            self._readers, self._people, self._starts[:-1], by_file, strict=True
+        for reader, people, width, start, own in zip(
+            self._readers, self._people, self._widths, self._starts[:-1], by_file, strict=True
         ):
             size = np.clip(_PART // len(people), 256, 8192)
             if count := min(-(-len(own) // size), reader.most_parts):
-                found += [Part(reader, run, people) for run in np.array_split(own - start, count)]
+                found += [
+                    Part(reader, run, people, width) for run in np.array_split(own - start, count)
+                ]
         return found
 
     def dosages(self, variants: Ints, rows: Ints) -> Floats:

@@ -90,7 +90,7 @@ def read_matrix(given: object, people: People) -> tuple[Floats, Ints]:
     if np.abs(matrix - matrix.T).max() > 1e-5 * np.abs(matrix).max():
         raise InputError("the kinship matrix is not symmetric")
     if isinstance(given, pd.DataFrame) and not isinstance(given.index, pd.RangeIndex):
-        return matrix, people.places_in(pd.DataFrame({"IID": given.index}), "the kinship matrix")
+        return matrix, people.places_in(given.index, "the kinship matrix")
     if len(matrix) != len(people.table):
         raise InputError(
             f"the kinship matrix has {len(matrix)} rows and data has {len(people.table)}: give it "

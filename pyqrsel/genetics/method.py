@@ -136,7 +136,7 @@ def rq_scan(
         _trait(own, people, everyone, used, predicted)
         for own, used, predicted in zip(formulas, rows, predictions, strict=True)
     ]
-    genome = Genome(sources, [own[everyone] for own in places])
+    genome = Genome(sources, [own[everyone] for own in places], genotyped)
     if matrix is not None:
         matrix = matrix[np.ix_(in_matrix[everyone], in_matrix[everyone])]
     scanner = Scanner(
@@ -171,8 +171,7 @@ def _places(source: Source, people: People, id: str | None) -> tuple[Ints, int]:
     if index is not None and not index.equals(own):
         has_ids = not isinstance(index, pd.RangeIndex) and (id or not is_numeric_dtype(index))
         if has_ids and people.ids is not None:
-            theirs = pd.DataFrame({"IID": index})
-            return people.places_in(theirs, "the genotypes' index"), len(theirs)
+            return people.places_in(index, "the genotypes' index"), len(index)
         if set(index) == set(own):
             raise InputError("genotypes has the rows of data in another order: reindex one of them")
     if (count := len(source.values)) != len(people.table):

@@ -12,7 +12,7 @@ from pyqrsel.genetics.genome import Centred
 from pyqrsel.genetics.tails import LargestLaw, ScoreLaw, normal_log_p, normal_z
 from pyqrsel.quantreg.common.problem import LinearProblem
 from pyqrsel.quantreg.uncertainty.cautions import are_many_ties
-from pyqrsel.selection.common.sample import robust_centre_and_spread
+from pyqrsel.selection.common.sample import clean_residuals, robust_centre_and_spread
 from pyqrsel.selection.tuning.statistic import largest, level_scores, level_sums, share_among_ties
 
 #: With more people, products are in single precision, which leaves z four digits or more.
@@ -42,10 +42,8 @@ class Scores:
     def fit(cls, problem: LinearProblem, taus: Floats, corrections: bool) -> "Scores":
         (n, k), (sums, handicaps) = problem.x.shape, level_sums(taus)
         scores, fitted = level_scores(problem, taus)
-        residuals = problem.y - fitted
-        rounding = 1e-9 * robust_centre_and_spread(problem.y)[1] + 1e-13 * np.abs(problem.y)
-        on_fit = np.abs(residuals) <= rounding
-        residuals[on_fit] = 0.0
+        residuals = clean_residuals(problem.y, fitted, robust_centre_and_spread(problem.y)[1])
+        on_fit = residuals == 0.0
         if corrections:
             share_among_ties(scores, on_fit, problem.x, np.ones((n, 1)))
         scores[np.ptp(scores, axis=1) < 1e-6] = 0.0

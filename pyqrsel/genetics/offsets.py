@@ -62,7 +62,7 @@ def _aligned(given: object, people: People) -> Offsets:
         given = pd.DataFrame(columns, ids)
     if not isinstance(given, pd.DataFrame):
         raise InputError("offsets must be a .loco file, or a DataFrame of IDs by chromosomes")
-    places = people.places_in(pd.DataFrame({"IID": given.index}), "offsets")
+    places = people.places_in(given.index, "offsets")
     values = np.where(places[:, None] >= 0, given.to_numpy(np.float64)[places], np.nan)
     names = as_ids(given.columns).str.replace(r"(?i)^chr", "", regex=True)
     return Offsets(pd.DataFrame(values, columns=names))

@@ -62,11 +62,11 @@ class People:
         families = as_ids(pd.Index(table["FID"])) if "FID" in table else None
         return cls(rest, ids, families, is_numeric_dtype(column))
 
-    def places_in(self, others: pd.DataFrame, where: str) -> Ints:
+    def places_in(self, others: pd.Index, where: str) -> Ints:
         """Of each row among `others`, or −1. Some programs join FID and IID into one ID."""
         if self.ids is None:
             raise InputError(f"{where} names people, but data does not: name its IDs with id=")
-        theirs = _distinct(as_ids(pd.Index(others["IID"])), where)
+        theirs = _distinct(as_ids(others), where)
         spellings = [(theirs, self.ids), (theirs, self.ids + "_" + self.ids)]
         spellings.append((theirs, "0_" + self.ids))
         if self.families is not None:

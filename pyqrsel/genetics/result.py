@@ -178,9 +178,9 @@ class Scan(Watched):
         A variant enters if it is a hit given those that are in. `alpha` sets another level for
         that: the chance of any false variant, by Bonferroni's bound.
         """
-        level = self.threshold if alpha is None else as_fraction(alpha, "alpha") / self._tested
         if not self._tested:
             raise InputError("no variant was tested, so none can be selected")
+        level = self.threshold if alpha is None else as_fraction(alpha, "alpha") / self._tested
         return self._hits().select(self._log_p, level, whole_number(max_size, "max_size", 1))
 
     def _hits(self) -> Hits:

@@ -202,3 +202,15 @@ def test_the_written_table_reads_back_and_text_stays_text(tmp_path):
     assert_allclose(text.iloc[:, 4:], scan.table.iloc[:, 4:], rtol=1e-5)
     with pytest.raises(qr.InputError, match="must end in"):
         scan.write(tmp_path / "a.xlsx")
+
+
+def test_a_private_table_stays_private_when_it_is_replaced(tmp_path):
+    (path := tmp_path / "a.tsv").touch(0o600)
+    qr.rq_scan(FORMULA, PEOPLE, G).write(path)
+    assert path.stat().st_mode & 0o777 == 0o600
+
+
+def test_blocks_are_sized_for_the_whole_file_when_few_people_are_used(bed):
+    genome = qr.rq_scan(FORMULA, PEOPLE[:30], bed)._scanner.genome
+    (part,) = genome.parts(genome.biallelic)
+    assert [block.shape for block in part.blocks(cells=3000)] == [(10, 30)] * 4

@@ -40,20 +40,19 @@ class BgenFile:
         self.path.open("rb").close()
         return require("bgen", "BGEN files", "genetics").BgenReader(self.path, delay_parsing=True)
 
-    def people(self) -> pd.DataFrame:
+    def people(self) -> pd.Index:
         """From the .sample file beside it, if there is one."""
         sample = self.path.with_suffix(".sample")
         with reading(self.path), self._open() as file:
             if not sample.exists():
                 if not file.header.has_sample_ids:
                     raise InputError(f"it names no people, and there is no {sample.name} beside it")
-                return pd.DataFrame({"IID": file.samples})
+                return pd.Index(file.samples)
             table = pd.read_csv(sample, sep=r"\s+", dtype=str, na_filter=False).iloc[1:]
             if len(table) != file.header.nsamples:
                 count = file.header.nsamples
                 raise InputError(f"it has {count:,} people, but {sample.name} has {len(table):,}")
-        ids = table.iloc[:, : 1 + ("ID_2" in table)].reset_index(drop=True)
-        return ids.set_axis(["FID", "IID"][-ids.shape[1] :], axis=1)
+        return pd.Index(table.iloc[:, int("ID_2" in table)])
 
     def variants(self) -> pd.DataFrame:
         with reading(self.path), self._open() as file:

@@ -60,15 +60,15 @@ class PlinkFiles:
     def fingerprint(self) -> bytes:
         return b"".join(map(fingerprint_of, (self._path, self._of_people, self._of_variants)))
 
-    def people(self) -> pd.DataFrame:
+    def people(self) -> pd.Index:
         return self._people
 
     def variants(self) -> pd.DataFrame:
         return self._variants
 
     @cached_property
-    def _people(self) -> pd.DataFrame:
-        return _read_list(self._of_people, _FAM, ["IID"]).filter(_FAM)
+    def _people(self) -> pd.Index:
+        return pd.Index(_read_list(self._of_people, _FAM, ["IID"])["IID"])
 
     @cached_property
     def _variants(self) -> pd.DataFrame:
@@ -118,7 +118,7 @@ def _read_list(path: Path, usual: list[str], needed: list[str]) -> pd.DataFrame:
         names = comments[-1][1:].split() if has_header else usual
         if absent := set(needed) - set(names):
             raise InputError(f"its header lacks the column {min(absent)}")
-        used = [j for j, name in enumerate(names) if name in (*needed, "FID")]
+        used = [j for j, name in enumerate(names) if name in needed]
         table = pd.read_csv(
             path,
             sep=r"\s+",

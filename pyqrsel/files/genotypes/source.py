@@ -33,8 +33,8 @@ class Source(Protocol):
 
     def reader(self) -> Reader: ...
 
-    def people(self) -> pd.DataFrame | None:
-        """The text column IID, and FID if the file has it. None where people go by position."""
+    def people(self) -> pd.Index | None:
+        """Their IDs, without those of their families. None where people go by position."""
 
     def variants(self) -> pd.DataFrame:
         """The columns id, chrom, pos, counted and other. Several counted alleles have commas."""

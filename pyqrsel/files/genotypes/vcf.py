@@ -48,9 +48,9 @@ class VcfFile:
         self.path.open("rb").close()
         return closing(require("cyvcf2", "VCF files", "genetics").VCF(str(self.path), **options))
 
-    def people(self) -> pd.DataFrame:
+    def people(self) -> pd.Index:
         with reading(self.path), self._open() as file:
-            return pd.DataFrame({"IID": file.samples})
+            return pd.Index(file.samples)
 
     def variants(self) -> pd.DataFrame:
         with reading(self.path), self._open(samples=[]) as file:

@@ -97,7 +97,9 @@ def describe_aliases(aliases: Mapping[int, list[int]], x: Matrix, names: Sequenc
             values = {j: v for j in members if j not in own and np.ptp(v := column(j)) > 0.0}
             gaps = {j: np.abs(v - v[some_row][factor.codes]).max() for j, v in values.items()}
             fixed = {j for j, v in values.items() if gaps[j] <= 1e-9 * np.ptp(v)}
-            within |= (fixed := fixed if len(others) > 2 else set())  # A short sum is plainer.
+            if len(others) <= 2:  # A short sum is plainer.
+                fixed = set()
+            within |= fixed
             if fixed and len(fixed) == len(values):
                 continue
             # Of age, the years' dummies and the persons', it is age that has to go.

@@ -125,9 +125,7 @@ class Sample:
 
     def residuals(self, fitted: Floats) -> Floats:
         """y − fitted, with exact zeros where the fit passes through a row."""
-        residuals = self.y - fitted
-        rounding = 1e-9 * self.y_spread + 1e-13 * np.abs(self.y)
-        return np.where(np.abs(residuals) > rounding, residuals, 0.0)
+        return clean_residuals(self.y, fitted, self.y_spread)
 
     def simplex(self) -> Solver:
         return LinearProblem(self.x, self.y, self.weights, names=self.names).simplex(self.free)
@@ -193,6 +191,12 @@ class Scaling:
         for basis, values in [(b, scaled[:, b.sources] @ b.matrix) for b in self.bases]:
             scaled[:, basis.targets] = values
         return scaled, (y - self.y_centre) / self.y_scale
+
+
+def clean_residuals(y: Floats, fitted: Floats, spread: float) -> Floats:
+    """Those within rounding of zero are zero. `spread` is the robust one of y."""
+    residuals = y - fitted
+    return np.where(np.abs(residuals) > 1e-9 * spread + 1e-13 * np.abs(y), residuals, 0.0)
 
 
 def robust_centre_and_spread(y: Floats) -> tuple[float, float]:
