@@ -2,7 +2,7 @@
 
 A kernel must mean the same both ways: Python's own integers never overflow, and the sum of two of
 numpy's flags is their `or`. The interpreter looks at the clock in `range` and in calls of other
-kernels, so a long loop needs one of those.
+kernels, so a long loop needs one of those. A loop that `elementwise` describes is not slow in it.
 """
 
 from collections.abc import Callable
@@ -34,3 +34,5 @@ inner = _decorator(fastmath=_VECTOR, **_INNER)
 allocating_kernel = _decorator(cache=True, fastmath=_VECTOR)
 #: For code whose meaning depends on each rounding. It may allocate.
 strict_kernel = _decorator(cache=True, fastmath=False)
+#: An `inner` with that arithmetic.
+strict_inner = _decorator(fastmath=False, **_INNER)

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from pyqrsel.core.types import Floats
-from pyqrsel.solvers.ties.barrodale_roberts import TOLERANCE, Tableau
+from pyqrsel.solvers.ties.barrodale_roberts import Tableau
+from pyqrsel.solvers.ties.search import TOLERANCE
 
 
 def preferred_duals(x: Floats, y: Floats) -> Iterator[tuple[float, Floats]]:
