@@ -1,6 +1,7 @@
 """Solving with A'QA for one sparse A and many diagonal Q."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -17,8 +18,24 @@ _DENSE_COLUMNS, _DENSE_SHARE = 300, 0.1
 #: Added in turn to the unit diagonal, until rounding leaves the matrix positive definite.
 _RIDGES = (1e-15, 1e-13, 1e-11, 1e-9)
 _PRODUCTS_PER_CALL = 10**8
+#: A complement of more columns is dense only where the whole factor would be.
+_MOST_DENSE = 12_000
 
 Solve = Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class _Split:
+    """The columns `own` share no row, as a factor's dummies, so their block of A'QA is diagonal.
+
+    Eliminating them leaves a Schur complement on the `rest`, which is factored as a dense matrix.
+    The two matrices hold the places of their entries in the lower triangle, counted from 1.
+    """
+
+    own: slice
+    rest: Ints
+    cross: Any  # own by rest, in CSR form
+    corner: Any  # the lower triangle of rest by rest, in COO form
 
 
 class NormalEquations:
@@ -29,21 +46,19 @@ class NormalEquations:
 
     def __init__(self, rows: Any) -> None:
         rows = rows if rows.has_sorted_indices else rows.sorted_indices()
-        self.rows, self._p, self._order = kernel_parts(rows), rows.shape[1], None
-        p, lower = self._p, sparse.csr_array((1, 1))
-        if p > _DENSE_COLUMNS:
+        self.rows, self._p, self._blocks = kernel_parts(rows), rows.shape[1], _blocks(rows)
+        self._order: Ints | _Split | None = None
+        lower = sparse.csr_array((1, 1))
+        if self._p > _DENSE_COLUMNS:
             pattern = _pattern(rows)
-            self._order = _sparse_order(pattern)
+            self._order = _elimination(pattern)
             if self._order is not None:
-                lower = sparse.csr_array(sparse.tril(pattern)).sorted_indices()
+                lower = _lower(pattern)
         self._lower, self._pattern = lower, kernel_parts(lower)[:2]
-        work = np.cumsum(np.diff(rows.indptr).astype(np.int64) ** 2)
-        ends = np.searchsorted(work, np.arange(_PRODUCTS_PER_CALL, work[-1], _PRODUCTS_PER_CALL))
-        self._blocks = [0, *ends.tolist(), rows.shape[0]]
 
     @property
     def is_sparse(self) -> bool:
-        """Whether the factor is."""
+        """Whether the factor is, or much of it."""
         return self._order is not None
 
     def matrix(self, q: Floats) -> Any:
@@ -57,6 +72,7 @@ class NormalEquations:
         diagonal = lower.diagonal()
         scale = 1.0 / np.sqrt(np.where(diagonal > 0.0, diagonal, 1.0))
         method = self._dense if self._order is None else self._sparse
+        method = self._by_complement if isinstance(self._order, _Split) else method
         for ridge in _RIDGES:
             if (found := method(lower, scale, (diagonal > 0.0) + ridge)) is not None:
                 break
@@ -79,10 +95,32 @@ class NormalEquations:
         matrix = lower * scale
         matrix *= scale[:, None]
         np.fill_diagonal(matrix, diagonal)
-        factor, failed = linalg.lapack.dpotrf(matrix.T, clean=False, overwrite_a=True)
-        if failed:
+        return _cholesky(matrix)
+
+    def _by_complement(
+        self, lower: Any, scale: Floats, diagonal: Floats
+    ) -> tuple[Solve, Floats] | None:
+        split: Any = self._order
+        own, rest, size = split.own, split.rest, len(split.rest)
+        values = lower.data * np.repeat(scale, np.diff(lower.indptr)) * scale[lower.indices]
+        values[lower.indptr[1:] - 1] = diagonal
+        cross, corner, matrix = split.cross.copy(), split.corner, np.zeros((size, size))
+        cross.data, matrix[corner.row, corner.col] = values[cross.data - 1], values[corner.data - 1]
+        parts, inverse = kernel_parts(cross), 1.0 / diagonal[own]
+        for first, last in pairwise(_blocks(cross)):
+            _fill(parts, self._pattern, size, -inverse, first, last, matrix.ravel())
+        if (found := _cholesky(matrix)) is None:
             return None
-        return lambda b: linalg.lapack.dpotrs(factor, b)[0], factor.diagonal() ** 2
+        turned, pivots = cross.T, diagonal.copy()
+        pivots[rest] = found[1]
+
+        def solve(b: Floats) -> Floats:
+            x = np.empty(b.shape)
+            x[rest] = found[0](b[rest] - turned @ (b[own].T * inverse).T)
+            x[own] = ((b[own] - cross @ x[rest]).T * inverse).T
+            return x
+
+        return solve, pivots
 
     def _sparse(self, lower: Any, scale: Floats, diagonal: Floats) -> tuple[Solve, Floats] | None:
         order: Any = self._order
@@ -113,15 +151,62 @@ def _factor(matrix: Any, order: str) -> Any:
     return splu(sparse.csc_matrix(matrix), order, diag_pivot_thresh=0.0, options=options)
 
 
-def _sparse_order(pattern: Any) -> Ints | None:
-    """A minimum-degree order with the crowded columns last, or None if the factor is dense."""
+def _cholesky(lower: Floats) -> tuple[Solve, Floats] | None:
+    factor, failed = linalg.lapack.dpotrf(lower.T, clean=False, overwrite_a=True)
+    if failed:
+        return None
+    return lambda b: linalg.lapack.dpotrs(factor, b)[0], factor.diagonal() ** 2
+
+
+def _blocks(rows: Any) -> list[int]:
+    """The limits of the runs of rows that one call of `_fill` takes."""
+    work = np.cumsum(np.diff(rows.indptr).astype(np.int64) ** 2)
+    ends = np.searchsorted(work, np.arange(_PRODUCTS_PER_CALL, work[-1], _PRODUCTS_PER_CALL))
+    return [0, *ends.tolist(), rows.shape[0]]
+
+
+def _lower(pattern: Any) -> Any:
+    return sparse.csr_array(sparse.tril(pattern)).sorted_indices()
+
+
+def _elimination(pattern: Any) -> Ints | _Split | None:
+    """An order for a sparse factor, or a split, or None if the whole factor is dense."""
+    p = pattern.shape[0]
+    if pattern.nnz > _DENSE_SHARE * p * p:
+        return None
+    split = _split(_lower(pattern))
+    size = len(split.rest)
+    if size <= _MOST_DENSE:
+        met = split.cross.astype(bool)
+        if size <= _DENSE_COLUMNS or (met.T @ met).nnz > _DENSE_SHARE / 2 * size * size:
+            return split
+    order = _sparse_order(pattern, _DENSE_SHARE * (size if size <= _MOST_DENSE else p) ** 2)
+    return split if order is None else order
+
+
+def _split(lower: Any) -> _Split:
+    """At the longest run of columns that share no row, short of all."""
+    p = lower.shape[0]
+    met = np.where(np.diff(lower.indptr) > 1, lower.indices[lower.indptr[1:] - 2], -1)
+    starts = np.maximum.accumulate(met + 1)
+    last = int(np.argmax(np.arange(p) - starts))
+    own = slice(max(int(starts[last]), last + 2 - p), last + 1)
+    rest = np.delete(np.arange(p), own)
+    places = sparse.csr_array((np.arange(1, lower.nnz + 1), lower.indices, lower.indptr), (p, p))
+    below = places[rest]
+    cross = sparse.csr_array(places[own][:, rest] + below[:, own].T).sorted_indices()
+    return _Split(own, rest, cross, below[:, rest].tocoo())
+
+
+def _sparse_order(pattern: Any, most_entries: float) -> Ints | None:
+    """A minimum-degree order with the crowded columns last, or None if its factor is too full."""
     p, degrees = pattern.shape[0], np.diff(pattern.indptr)
     crowded = degrees > 10 * np.sqrt(p)
-    if pattern.nnz > _DENSE_SHARE * p * p or crowded.all():
+    if crowded.all():
         return None
     rest = np.flatnonzero(~crowded)
     trial = _factor(pattern[rest][:, rest] + p * sparse.identity(len(rest)), "MMD_AT_PLUS_A")
-    if trial.nnz > _DENSE_SHARE * p * p:
+    if trial.nnz > most_entries:
         return None
     return np.append(rest[np.argsort(trial.perm_c)], np.flatnonzero(crowded))
 
