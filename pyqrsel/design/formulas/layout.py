@@ -49,25 +49,26 @@ class Part:
     def block(self, vector: Vector) -> Floats:
         if self.coding is None:
             return vector.values if vector.is_matrix else vector.numbers()[:, None]
-        return self.coding.rows(self._codes(vector))
+        return self.coding.rows(self.codes(vector))
 
     def sparse_block(self, vector: Vector) -> Any:
         from pyqrsel.design.formulas.sparse_blocks import from_numbers
 
         if self.coding is None:
             return from_numbers(self.block(vector))
-        return self.coding.sparse_matrix(len(self.levels))[self._codes(vector)]
+        return self.coding.sparse_matrix(len(self.levels))[self.codes(vector)]
 
     def entries(self, vector: Vector) -> Floats | float:
         """The most non-zeros that each row has."""
         if isinstance(self.coding, Scores):
-            return np.count_nonzero(self.coding.matrix, axis=1)[self._codes(vector)] * 1.0
+            return np.count_nonzero(self.coding.matrix, axis=1)[self.codes(vector)] * 1.0
         return len(self.suffixes) if self.coding is None else 1.0
 
-    def _codes(self, vector: Vector) -> Ints:
+    def codes(self, vector: Vector) -> Ints:
         labelled = vector.labelled()
         require_known_levels(labelled, self.levels, f"{self.label} in newdata")
-        return labelled.with_levels(self.levels).values.astype(np.int64)
+        same = labelled.levels == self.levels
+        return (labelled if same else labelled.with_levels(self.levels)).values.astype(np.int64)
 
 
 @dataclass(frozen=True)
@@ -100,14 +101,16 @@ class Layout:
         if self.sparse:
             return self._sparse_matrix(vectors, n)
         require_size("the design", n, len(self.columns))
-        x = np.ones((n, len(self.columns)))
-        start = int(self.intercept)
+        x, start = np.zeros((n, len(self.columns))), int(self.intercept)
+        x[:, :start] = 1.0
         # The caller reports values that are not finite, with their row and column.
         with np.errstate(all="ignore"):
             for parts in self.parts:
-                block = reduce(_row_products, [p.block(vectors[p.variable]) for p in parts])
-                x[:, start : start + block.shape[1]] = block
-                start += block.shape[1]
+                own = x[:, start : (start := start + prod(len(p.suffixes) for p in parts))]
+                if len(parts) == 1 and isinstance(coding := parts[0].coding, Indicators):
+                    coding.mark(parts[0].codes(vectors[parts[0].variable]), own)
+                else:
+                    own[:] = reduce(_row_products, [p.block(vectors[p.variable]) for p in parts])
         return x
 
     def _sparse_matrix(self, vectors: Mapping[int, Vector], n: int) -> Any:

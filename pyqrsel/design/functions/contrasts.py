@@ -30,6 +30,11 @@ class Indicators:
         coded = np.arange(self.first, self.first + len(self.suffixes))
         return (codes[:, None] == coded).astype(np.float64)
 
+    def mark(self, codes: Ints, zeros: Floats) -> None:
+        """Make `rows` in place."""
+        marked = np.flatnonzero((codes >= self.first) & (codes < self.first + zeros.shape[1]))
+        zeros[marked, codes[marked] - self.first] = 1.0
+
     def sparse_matrix(self, levels: int) -> Any:
         from scipy import sparse
 

@@ -97,7 +97,8 @@ class Vector:
         return padded[np.where(self.missing, -1, self.values).astype(np.int64)]
 
     def used_levels(self) -> tuple[str, ...]:
-        return tuple(self.levels[int(code)] for code in np.unique(self.values[~self.missing]))
+        counts = np.bincount(self.values[~self.missing].astype(np.int64))
+        return tuple(self.levels[code] for code in np.flatnonzero(counts).tolist())
 
     def with_levels(self, levels: Iterable[str], kind: str = "factor") -> "Vector":
         """Recode to other levels. A value that is not among them becomes missing."""
@@ -109,8 +110,8 @@ class Vector:
         """The vector with levels: numbers become a factor of their labels, in numeric order."""
         if not self.is_numeric:
             return self
-        distinct = np.unique(self.values[~self.missing])
-        codes = np.where(self.missing, np.nan, np.searchsorted(distinct, self.values))
+        found, distinct = pd.factorize(self.values, sort=True)
+        codes = np.where(found < 0, np.nan, found)
         if self.kind == "time":
             labels = tuple(spell_times(distinct, self.unit))
         elif self.kind == "date":
@@ -207,6 +208,9 @@ def from_column(column: pd.Series, name: str) -> Vector:
         return _from_times(column, name)
     if dtype.kind == "c":
         raise InputError(f"column {name!r} has type {dtype}; convert it to real numbers first")
+    if isinstance(dtype, pd.StringDtype) and column.count():
+        codes, labels = column.factorize()
+        return Vector("factor", np.where(codes < 0, np.nan, codes), tuple(labels)).as_text()
     return _from_objects(column.to_numpy(dtype=object), name)
 
 
