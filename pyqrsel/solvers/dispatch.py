@@ -1,6 +1,8 @@
 """The choice of solver by the shape of the problem."""
 
 from pyqrsel.core.types import Bools, Floats
+from pyqrsel.solvers.jit.interpreter import MOST_AT_ONCE
+from pyqrsel.solvers.jit.lazy import PROCESS
 from pyqrsel.solvers.large.crossover import CrossoverSimplex, cold_pivots, pivots_are_cheaper
 from pyqrsel.solvers.large.reduced import penalized_simplex
 from pyqrsel.solvers.large.rows import entries_per_row
@@ -9,6 +11,12 @@ from pyqrsel.solvers.large.wide import WideSimplex
 from pyqrsel.solvers.simplex.driver import Simplex
 
 Solver = Simplex | CrossoverSimplex | TallSimplex | WideSimplex
+
+
+def can_stay_interpreted(x: Floats) -> bool:
+    """Whether an interior point would spare this process the compiler, where pivots would not."""
+    n, p = x.shape
+    return PROCESS.way == "auto" and n > 1000 and 0 < p <= 64 and n * (p + 12) < MOST_AT_ONCE
 
 
 def make_solver(x: Floats, y: Floats, weights: Floats | None, free: Bools | None) -> Solver:

@@ -2,15 +2,20 @@
 
 from copy import deepcopy
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from pyqrsel.core.types import Floats, Ints
+from pyqrsel.solvers.large.rows import Rows, conditioned_rows
+from pyqrsel.solvers.large.vertex import Vertex
 from pyqrsel.solvers.simplex.collinearity import AliasedColumns
 from pyqrsel.solvers.simplex.driver import Simplex
 from pyqrsel.solvers.ties.barrodale_roberts import preferred_vertex
 
 _TIED_IN_A_ROW = 4
+#: Below this many cells, compressed rows cost more than they save.
+_FEW_CELLS = 300_000
 
 
 def fit_as_in_r(
@@ -66,10 +71,22 @@ class FullFit:
             # With dummies nearly every optimum is tied, and a warm start would be wasted.
             beta = simplex.reweighted(counts, self.tau) if tied < _TIED_IN_A_ROW else None
             tied = 0 if beta is not None else tied + 1
-            if beta is None:
-                beta = fit_as_in_r(self.x[drawn], self.y[drawn], self.tau, likely_tied=True)
-            fits.append(beta)
+            fits.append(self._as_in_r(drawn, counts) if beta is None else beta)
         return np.array(fits)
+
+    @cached_property
+    def _rows(self) -> Rows:
+        return conditioned_rows(self.x, self.y, None, self.x.size < _FEW_CELLS)
+
+    def _as_in_r(self, drawn: Ints, counts: Floats) -> Floats:
+        """R's vertex, proved on the full fit's own rows with the counts as their weights."""
+        x, y = self.x.take(drawn, axis=0), self.y[drawn]
+        found = preferred_vertex(x, y, self.tau)
+        if found is not None and (vertex := Vertex.through(self._rows, drawn[found[0]])):
+            above = np.bincount(drawn, found[1], len(counts)) / np.maximum(counts, 1.0)
+            if proved := vertex.proved(self.tau, above, counts):
+                return proved.solution.coefficients
+        return fit_as_in_r(x, y, self.tau, likely_tied=True)
 
     def to_weights(self, weights: Floats) -> Floats:
         simplex, fits = deepcopy(self.simplex), []

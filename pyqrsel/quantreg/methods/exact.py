@@ -8,7 +8,8 @@ from pyqrsel.core.types import Floats
 from pyqrsel.quantreg.common.array_fit import ArrayFit
 from pyqrsel.quantreg.common.options import Method
 from pyqrsel.quantreg.common.problem import LinearProblem
-from pyqrsel.solvers.dispatch import Solver
+from pyqrsel.solvers.dispatch import Solver, can_stay_interpreted
+from pyqrsel.solvers.large.crossover import CrossoverSimplex
 from pyqrsel.solvers.large.wide import WideSimplex
 from pyqrsel.solvers.loss import check_loss
 from pyqrsel.solvers.simplex.driver import Solution
@@ -20,6 +21,8 @@ def fit_exact(
     method: Method, problem: LinearProblem, taus: Sequence[float]
 ) -> list[ArrayFit[float]]:
     """Any optimal vertex, or R's for "br". R's interior points end between tied ones."""
+    if (fits := _without_compiling(method, problem, taus)) is not None:
+        return fits
     if len(taus) == 1 and problem.weights is None:
         if method == "br" and _is_likely_tied(problem.x, taus[0]):
             simplex = problem.simplex()
@@ -39,6 +42,24 @@ def fit_exact(
         vertex_result(problem, *level, method, row)
         for level, row in zip(found, fitted, strict=True)
     ]
+
+
+def _without_compiling(
+    method: Method, problem: LinearProblem, taus: Sequence[float]
+) -> list[ArrayFit[float]] | None:
+    """None for a tie that this route might settle otherwise than later calls will."""
+    x = problem.x
+    if not (problem.l1 is None and isinstance(x, np.ndarray) and can_stay_interpreted(x)):
+        return None
+    solver, fits = problem.hand_to(CrossoverSimplex, True), []
+    for tau in taus:
+        solution: Solution | None = solver.solve(tau)
+        if not (unique := solver.is_unique()):
+            solution = _as_in_r(problem, solver, tau) if method == "br" else None
+        if solution is None:
+            return None
+        fits.append(vertex_result(problem, tau, solution, unique, method))
+    return fits
 
 
 def _is_likely_tied(x: Floats, tau: float) -> bool:

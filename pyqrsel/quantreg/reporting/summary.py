@@ -37,6 +37,7 @@ from pyqrsel.quantreg.uncertainty.uneven_weights import (
     warn_of_zero_weights,
 )
 from pyqrsel.r_random.stream import RRandom
+from pyqrsel.solvers.large.rows import compressed_if_large
 
 _ASYMPTOTIC = ("iid", "nid", "ker", "cluster")
 _RESAMPLED = ("boot", "BLB", "extreme")
@@ -193,7 +194,13 @@ class _Job:
             (between_optima or method == "conquer") and self.se in ("iid", "cluster")
         ):
             beta = refit(rows, [tau])[:, 0]
-        return Level(rows, beta, tau, "br" if method == "conquer" else method)
+        method = "br" if method == "conquer" else method
+        if self.se != "rank" and is_sparse(compressed := compressed_if_large(rows.x)):
+            from pyqrsel.quantreg.uncertainty.sparse_errors import SparseLevel
+
+            terms = self.of.design.terms
+            return SparseLevel(replace(rows, x=compressed), beta, tau, method, terms, rows)
+        return Level(rows, beta, tau, method)
 
     def _rank(self, problem: LinearProblem) -> RqSummary:
         self._allow("alpha", "iid", "interp", "tcrit")

@@ -20,6 +20,7 @@ _FEW_TIES, _TIES_BY_ROOT = 5, 0.5
 _FEW_CLUSTERS = 20
 #: With fewer effective clusters than this, 95% intervals cover about 91% or less.
 _FEW_EFFECTIVE = 10
+_BLOCK = 1 << 17
 
 
 def warn_of_ties(problem: LinearProblem, beta: Floats, tau: float, se: str, method: str) -> None:
@@ -37,7 +38,9 @@ def warn_of_ties(problem: LinearProblem, beta: Floats, tau: float, se: str, meth
 
 def rows_on_fit(problem: LinearProblem, beta: Floats) -> int:
     x, y = (used := problem.used()).x, used.y
-    return int(np.sum(np.abs(y - x @ beta) <= 1e-12 * (abs(x) @ np.abs(beta)) + _floor(y)))
+    step = max(len(y) * _BLOCK // max(x.size, 1), 1) if isinstance(x, np.ndarray) else len(y)
+    terms = [abs(x[first : first + step]) @ np.abs(beta) for first in range(0, len(y), step)]
+    return int(np.sum(np.abs(y - x @ beta) <= 1e-12 * np.concatenate(terms) + _floor(y)))
 
 
 def are_many_ties(on_fit: int, n: int, p: int) -> bool:

@@ -10,6 +10,7 @@ from pyqrsel.core.types import Ints
 from pyqrsel.design.language.limits import MANY_COLUMNS
 from pyqrsel.quantreg.common.groups import dummies, largest_factor, span
 from pyqrsel.quantreg.common.problem import LinearProblem
+from pyqrsel.solvers.large.rows import compressed_if_large
 
 #: A fit is in doubt from this many groups that are too small, with this share of the rows.
 _GROUPS, _SHARE = 5, 0.2
@@ -54,7 +55,7 @@ def warn_of_small_groups(
     least = min(tails.values(), default=np.inf)
     if p < _GROUPS or not (inference or _SHARE * (n - p) * least < p):
         return
-    factor = largest_factor(problem.used().x)
+    factor = largest_factor(compressed_if_large(problem.used().x))
     sizes = factor.sizes[factor.sizes > 1]  # a group of one row does not touch the other estimates
     count, n, beyond, biased = len(sizes), int(sizes.sum()), [], []
     for tau, tail in tails.items() if count >= _GROUPS else ():

@@ -14,6 +14,7 @@ from pyqrsel.design.language import limits
 from pyqrsel.inference import density
 from pyqrsel.inference.covariances import Covariance
 from pyqrsel.inference.sparse_covariances import SparseDesign
+from pyqrsel.quantreg.common.problem import LinearProblem
 from pyqrsel.quantreg.uncertainty.standard_errors import Level, bandwidth_rq, refit
 from pyqrsel.solvers.constrained.crossover import towards_vertex
 
@@ -24,9 +25,14 @@ _INFLATED = 1.2
 
 @dataclass(frozen=True, eq=False)
 class SparseLevel(Level):
-    """`terms` has the label of each column's term."""
+    """`terms` has the label of each column's term.
+
+    If the fit was made to a `dense` form of the problem, so are those at nearby levels, and every
+    term has standard errors.
+    """
 
     terms: tuple[str, ...] = ()
+    dense: LinearProblem | None = None
 
     def covariance(self, se: str, hs: bool) -> Covariance:
         residuals = self.residuals()
@@ -53,6 +59,9 @@ class SparseLevel(Level):
         floor, rounding = density.negligible(x, self.coefficients, self.residuals())
         return towards_vertex(x, y, self.tau, self.coefficients, floor + rounding)
 
+    def _refit(self, taus: list[float]) -> Floats:
+        return refit(self.dense or self.problem, taus, self.method)
+
     def _warn_of_small_groups(self, values: Floats, residuals: Floats, bandwidth: float) -> None:
         """In a small group both nearby fits pass through one row, and nearly touch at the rest."""
         with suppress(density.DensityError):
@@ -67,7 +76,7 @@ class SparseLevel(Level):
 
     def _design(self) -> SparseDesign:
         widths, wanted = Counter(self.terms), np.arange(len(self.terms))
-        if len(wanted) > MOST_COLUMNS:
+        if len(wanted) > MOST_COLUMNS and self.dense is None:
             wanted = np.flatnonzero([widths[term] < limits.MANY_COLUMNS for term in self.terms])
         if not len(wanted):
             raise InputError(

@@ -143,9 +143,12 @@ class Level:
             )
         return slope
 
+    def _refit(self, taus: list[float]) -> Floats:
+        return refit(self.problem, taus, self.method)
+
     def local_density(self, residuals: Floats, bandwidth: float, power: float) -> Floats:
         h = density.narrowed(bandwidth, self.tau)
-        low, high = refit(self.problem, [self.tau - h, self.tau + h], self.method).T
+        low, high = self._refit([self.tau - h, self.tau + h]).T
         values = density.quotient_density(self.problem.x, low, high, h, residuals, power)
         if not values.any():
             raise density.DensityError(

@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 
 #: Arguments with more entries than this, or a loop with more steps, belong to a large problem.
 _MOST_ENTRIES, _MOST_STEPS = 500_000, 10_000
+#: The first limit, for a kernel whose loops are `elementwise`.
+MOST_AT_ONCE = 4_000_000
 
 
 class TooMuchWork(Exception):
@@ -36,7 +38,17 @@ def is_running() -> bool:
 def metered(function: Callable[..., Any]) -> Callable[..., Any]:
     """A copy of the function in which each `range` first checks the limits."""
     names = function.__globals__ | {"range": _range}
+    if _is_elementwise(function):
+        names |= {"each": _at_once, "choose": np.where, "summed": np.sum, "greatest": np.max}
     return FunctionType(function.__code__, names, None, function.__defaults__, function.__closure__)
+
+
+def _is_elementwise(function: Callable[..., Any]) -> bool:
+    return "each" in function.__code__.co_names
+
+
+def _at_once(count: int) -> tuple[slice, ...]:
+    return (slice(count),) if count > 0 else ()
 
 
 def check_time() -> None:
@@ -75,7 +87,8 @@ def attempt(
     arrays = list(_arrays((*arguments, *named.values())))
     # In single precision, the rounding that compiled code does otherwise would show in results.
     single = any(array.dtype == np.float32 for array in arrays)
-    if seconds <= 0.0 or single or sum(array.size for array in arrays) > _MOST_ENTRIES:
+    most = MOST_AT_ONCE if _is_elementwise(function) else _MOST_ENTRIES
+    if seconds <= 0.0 or single or sum(array.size for array in arrays) > most:
         raise TooMuchWork
     saved = [(array, array.copy()) for array in arrays if array.flags.writeable]
     try:

@@ -11,10 +11,11 @@ from dataclasses import replace
 import numpy as np
 
 from pyqrsel.core.errors import SolverError
-from pyqrsel.core.types import Floats, Ints
+from pyqrsel.core.types import Bools, Floats, Ints
 from pyqrsel.solvers.large.interior import Estimate, interior_point
 from pyqrsel.solvers.large.rows import Rows, conditioned_rows, entries_per_row
 from pyqrsel.solvers.large.shortcut import Shortcut
+from pyqrsel.solvers.large.vertex import Proved, Vertex, in_given_units
 from pyqrsel.solvers.simplex.certificate import ROUNDING
 from pyqrsel.solvers.simplex.driver import Simplex, Solution
 
@@ -46,17 +47,25 @@ def cold_pivots(n: int, p: int) -> float:
 
 
 class CrossoverSimplex(Shortcut):
-    def __init__(self, x: Floats, y: Floats, weights: Floats | None) -> None:
+    """If `interpreted`, it avoids what is slow without compiled kernels, above all pivots."""
+
+    def __init__(
+        self, x: Floats, y: Floats, weights: Floats | None, interpreted: bool = False
+    ) -> None:
         super().__init__(x, y, weights)
-        self._rows = conditioned_rows(x, y, weights)
+        self._rows, self._interpreted = conditioned_rows(x, y, weights, interpreted), interpreted
         n, p = self._rows.x.shape
         # The interior point goes on while a step costs less than the pivots that it saves.
         budget = _step_cost(n, p, entries_per_row(x)) / p
         spare = max(min((budget + 4.0 * p * p) ** 0.5 - 2.0 * p, n / 20), budget / (4 * p + 32) / 8)
-        self._room = p + int(min(spare, n / 20)) + 8
+        self._room = p + (2 if interpreted else int(min(spare, n / 20)) + 8)
         self._sizes = self._rows.weights @ abs(self._rows.x) / self._rows.weights.sum()
         self._last: tuple[float, Floats] | None = None
         self._vertex = np.zeros(0, np.int64)
+        self._proposed: tuple[Ints, Bools] | None = None
+
+    def start_from(self, rows: Ints, above: Bools) -> None:
+        self._proposed = rows, above
 
     def set_response(self, y: Floats) -> None:
         super().set_response(y)
@@ -69,7 +78,9 @@ class CrossoverSimplex(Shortcut):
         return self._vertex if kept is None else kept[self._vertex]
 
     def _solve(self, tau: float) -> Solution:
-        solution = self._by_sparse_factors(tau)
+        solution = (
+            self._by_sparse_factors(tau) if self._proposed is None else self._as_proposed(tau)
+        )
         if solution is None and not self._is_near(tau):
             solution = self._from_interior(tau)
         if solution is None:
@@ -89,13 +100,27 @@ class CrossoverSimplex(Shortcut):
             return None
         from pyqrsel.solvers.large.sparse_vertex import sparse_vertex
 
-        if (vertex := sparse_vertex(rows, tau, interior_point(rows, tau, len(self.free)))) is None:
-            return None
-        self._inner, self._vertex = vertex, vertex.basis
-        return _in_given_units(vertex.solution, rows)
+        proved = sparse_vertex(rows, tau, interior_point(rows, tau, len(self.free)))
+        return None if proved is None else self._accept(proved)
+
+    def _as_proposed(self, tau: float) -> Solution:
+        """An optimal start needs no simplex on all rows."""
+        assert self._proposed is not None
+        (basis, above), self._proposed, kept = self._proposed, None, self._rows.units.rows
+        own = (basis, above) if kept is None else (np.searchsorted(kept, basis), above[kept])
+        vertex = Vertex.through(self._rows, own[0]) if len(basis) == len(self.free) else None
+        if vertex is not None and (proved := vertex.proved(tau, own[1], self._rows.weights)):
+            return self._accept(proved)
+        self._inner = self._whole
+        self._whole.start_from(basis, above)
+        return self._from_vertex(tau)
+
+    def _accept(self, proved: Proved) -> Solution:
+        self._inner, self._vertex = proved, proved.vertex.basis
+        return proved.solution
 
     def _is_near(self, tau: float) -> bool:
-        if self._last is None:
+        if self._last is None or self._interpreted:
             return False
         n, p = self._rows.x.shape
         step = abs(tau - self._last[0])
@@ -130,7 +155,7 @@ class CrossoverSimplex(Shortcut):
             wrong = np.where(estimate.tied, wrong, ~wrong | ((residuals > 0.0) != (share > 0.0)))
             wrong[inside] = False
             if not wrong.any():
-                return _in_given_units(solution, rows)
+                return in_given_units(solution, rows)
             found = np.flatnonzero(wrong)
             # Where the vertex has run off, the rows that it passed first are the ones to stop it.
             moved = np.abs(residuals[found] - estimate.residuals[found]) + 1e-300
@@ -162,12 +187,6 @@ class CrossoverSimplex(Shortcut):
         dual = solution.dual[len(inside) :] @ parts
         dual[inside] = solution.dual[: len(inside)]
         return replace(solution, dual=dual)
-
-
-def _in_given_units(solution: Solution, rows: Rows) -> Solution:
-    unit, beta = rows.units.weight * rows.units.y_scale, solution.coefficients
-    losses = (unit * value for value in (solution.loss, solution.over, solution.under))
-    return Solution(rows.units.coefficients(beta), solution.dual, *losses)
 
 
 def _priority(estimate: Estimate) -> Floats:

@@ -14,9 +14,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyqrsel.core.types import Bools, Floats
-from pyqrsel.solvers.jit import kernel
+from pyqrsel.solvers.jit import inner, kernel
+from pyqrsel.solvers.jit.elementwise import choose, each, greatest, summed
 from pyqrsel.solvers.large.rows import Rows
-from pyqrsel.solvers.simplex.vectors import add_scaled, first_largest
 
 _MOST_STEPS = 150
 #: The share of the way to the boundary that a step goes.
@@ -124,14 +124,14 @@ def _weigh(
     """Fill in the normal equations of the predictor. Returns the gap and the rows in doubt."""
     a, s, z, v = state[0], state[1], state[2], state[3]
     gap, undecided = 0.0, 0
-    for i in range(len(w)):
+    for i in each(len(w)):
         q[i] = w[i] * a[i] * s[i] / (z[i] * s[i] + v[i] * a[i])
         target[i] = q[i] * r[i] + w[i] * (tau - s[i])
-    for i in range(len(w)):
-        gap += w[i] * (a[i] * z[i] + s[i] * v[i])
+    for i in each(len(w)):
+        gap += summed(w[i] * (a[i] * z[i] + s[i] * v[i]))
         above, below = s[i] / level, a[i] / (1.0 - level)
-        doubt[i] = above if r[i] > 0.0 else below
-        undecided += doubt[i] > _DECIDED
+        doubt[i] = choose(r[i] > 0.0, above, below)
+        undecided += summed(doubt[i] > _DECIDED)
     return gap, undecided
 
 
@@ -142,30 +142,40 @@ def _direction(
     """Newton's step into `change`, towards the aims that it holds if `aimed` is 1."""
     a, s, z, v = state[0], state[1], state[2], state[3]
     da, rate, dz, dv = change[0], change[1], change[2], change[3]
-    for i in range(len(w)):
+    for i in each(len(w)):
         da[i] = q[i] / w[i] * (pull[i] - fall[i])
-    for i in range(len(w)):
+    for i in each(len(w)):
         dz[i] = aimed * dz[i] - z[i] - z[i] * da[i] / a[i]
-    for i in range(len(w)):
+    for i in each(len(w)):
         dv[i] = aimed * dv[i] - v[i] + v[i] * da[i] / s[i]
-    for i in range(len(w)):
-        bound = s[i] if da[i] > 0.0 else a[i]
+    for i in each(len(w)):
+        bound = choose(da[i] > 0.0, s[i], a[i])
         rate[i] = abs(da[i]) / bound
-    dual = rate[max(first_largest(rate, len(w)), 0)]
-    for i in range(len(w)):
+    dual = _take_largest(rate)
+    for i in each(len(w)):
         first, second = -dz[i] / z[i], -dv[i] / v[i]
-        larger = first if first > second else second
-        rate[i] = larger if larger > 0.0 else 0.0
-    return dual, rate[max(first_largest(rate, len(w)), 0)]
+        larger = choose(first > second, first, second)
+        rate[i] = choose(larger > 0.0, larger, 0.0)
+    return dual, _take_largest(rate)
+
+
+@inner
+def _take_largest(values: Floats) -> float:
+    """Of non-negative values, by their bit patterns, which vectorize. It overwrites the first."""
+    bits, top = values.view(np.int64), 0
+    for i in each(len(bits)):
+        top = max(top, greatest(bits[i]))
+    bits[0] = top
+    return float(values[0])
 
 
 @kernel
 def _gap_after(state: Floats, w: Floats, change: Floats, dual: float, primal: float) -> float:
     a, s, z, v = state[0], state[1], state[2], state[3]
     da, dz, dv, gap = change[0], change[2], change[3], 0.0
-    for i in range(len(w)):
-        gap += w[i] * (a[i] + dual * da[i]) * (z[i] + primal * dz[i])
-        gap += w[i] * (s[i] - dual * da[i]) * (v[i] + primal * dv[i])
+    for i in each(len(w)):
+        gap += summed(w[i] * (a[i] + dual * da[i]) * (z[i] + primal * dz[i]))
+        gap += summed(w[i] * (s[i] - dual * da[i]) * (v[i] + primal * dv[i]))
     return gap
 
 
@@ -175,11 +185,11 @@ def _aim(
 ) -> None:
     """Replace the predictor's changes of z and v by the corrector's aims for them."""
     a, s, da, dz, dv = state[0], state[1], change[0], change[2], change[3]
-    for i in range(len(r)):
+    for i in each(len(r)):
         dz[i] = (lower * ease[i] - da[i] * dz[i]) / a[i]
-    for i in range(len(r)):
+    for i in each(len(r)):
         dv[i] = (upper * ease[i] + da[i] * dv[i]) / s[i]
-    for i in range(len(r)):
+    for i in each(len(r)):
         pull[i] = r[i] + dz[i] - dv[i]
 
 
@@ -187,9 +197,9 @@ def _aim(
 def _advance(
     state: Floats, change: Floats, r: Floats, fall: Floats, dual: float, primal: float
 ) -> None:
-    n = len(r)
-    add_scaled(state[0], dual, change[0], n)
-    add_scaled(state[1], -dual, change[0], n)
-    add_scaled(state[2], primal, change[2], n)
-    add_scaled(state[3], primal, change[3], n)
-    add_scaled(r, -primal, fall, n)
+    for k, step, row in ((0, dual, 0), (1, -dual, 0), (2, primal, 2), (3, primal, 3)):
+        values, by = state[k], change[row]
+        for i in each(len(r)):
+            values[i] += step * by[i]
+    for i in each(len(r)):
+        r[i] -= primal * fall[i]

@@ -23,6 +23,8 @@ _SPARSE = 0.3
 _DISTINCT = 1e-9
 #: From this many compressed columns on, their normal equations may have a sparse factor.
 _MANY_COLUMNS = 301
+#: With so many, covariances are faster from compressed rows up to this share of non-zeros.
+_FEW_ENTRIES = 0.05
 _BLOCK = 1 << 17
 
 
@@ -32,6 +34,17 @@ class Rows:
     y: Floats
     weights: Floats
     units: Units
+
+    @cached_property
+    def sizes(self) -> Any:
+        """|x|"""
+        return abs(self.x)
+
+    @cached_property
+    def tops(self) -> Floats:
+        """The largest size in each column, or 1 if that is more."""
+        found = self.sizes.max(axis=0)
+        return np.maximum(found if isinstance(found, np.ndarray) else found.toarray().ravel(), 1.0)
 
     @cached_property
     def sparse_equations(self) -> "NormalEquations | None":
@@ -83,9 +96,17 @@ def entries_per_row(x: Floats) -> float:
     return entries if entries <= _SPARSE * x.shape[1] else x.shape[1]
 
 
-def conditioned_rows(x: Floats, y: Floats, weights: Floats | None) -> Rows:
+def compressed_if_large(x: Any) -> Any:
+    """A CSR copy of a dense design with hundreds of dummies; any other as it is."""
+    if not isinstance(x, np.ndarray) or (p := x.shape[1]) < _MANY_COLUMNS:
+        return x
+    return _csr(x, np.zeros(p)) if entries_per_row(x) <= _FEW_ENTRIES * p else x
+
+
+def conditioned_rows(x: Floats, y: Floats, weights: Floats | None, dense: bool = False) -> Rows:
     """Rows of zero weight are left out. Raises `AliasedColumns` for dependent columns."""
-    if entries_per_row(x) < x.shape[1] and _has_full_rank(rows := _compressed(x, y, weights)):
+    sparse = not dense and entries_per_row(x) < x.shape[1]
+    if sparse and _has_full_rank(rows := _compressed(x, y, weights)):
         return rows
     data, units = condition(x, y, weights, np.ones(x.shape[1], np.bool_))
     return Rows(data.xt.T, data.y, data.weights, units)

@@ -12,6 +12,7 @@ import numpy as np
 
 from pyqrsel.core.types import Bools, Floats, Ints
 from pyqrsel.solvers.jit import inner, kernel
+from pyqrsel.solvers.jit.elementwise import each, greatest, summed
 from pyqrsel.solvers.simplex.collinearity import orthogonalizer, precise_product
 from pyqrsel.solvers.simplex.state import Problem
 
@@ -96,10 +97,10 @@ def condition(
 def constant_column(xt: Floats, free: Bools) -> int:
     for j in range(len(xt)):
         if free[j] and xt[j, 0] != 0.0:
-            same = True
-            for i in range(xt.shape[1]):
-                same &= xt[j, i] == xt[j, 0]
-            if same:
+            others = 0
+            for i in each(xt.shape[1]):
+                others += summed(xt[j, i] != xt[j, 0])
+            if not others:
                 return j
     return -1
 
@@ -140,35 +141,36 @@ def standardize(
         values = xt[j]
         middle = _sample_median(values, 0.0, 0.0, False) if centred and j != constant else 0.0
         mean = 0.0
-        for i in range(len(values)):
-            mean += abs(values[i] - middle)
+        for i in each(len(values)):
+            mean += summed(abs(values[i] - middle))
         mean /= len(values)
         # Distances far below the mean are rounding errors that stand for zero.
         spread = _sample_median(values, middle, 1e-14 * mean, True)
         if not spread > 0.0:
-            for i in range(len(values)):
-                spread = spread if spread > abs(values[i] - middle) else abs(values[i] - middle)
+            for i in each(len(values)):
+                distance = greatest(abs(values[i] - middle))
+                spread = spread if spread > distance else distance
         elif is_design and mean > _TWO_SIZES * spread:
             spread = math.sqrt(spread) * math.sqrt(mean)
         centre[j], scale[j] = middle, 2.0 ** (math.frexp(spread)[1] - 1) if spread > 0.0 else 1.0
         inverse = 1.0 / scale[j]
-        for i in range(len(values)):
+        for i in each(len(values)):
             values[i] = (values[i] - middle) * inverse
 
 
 @kernel
 def column_sums(xt: Floats, weights: Floats, total: Floats, mass: Floats, top: Floats) -> None:
     weight = 0.0
-    for i in range(len(weights)):
-        weight += weights[i]
+    for i in each(len(weights)):
+        weight += summed(weights[i])
     for j in range(len(xt)):
         signed = absolute = 0.0
-        for i in range(len(weights)):
-            signed += weights[i] * xt[j, i]
-            absolute += weights[i] * abs(xt[j, i])
+        for i in each(len(weights)):
+            signed += summed(weights[i] * xt[j, i])
+            absolute += summed(weights[i] * abs(xt[j, i]))
         total[j], mass[j] = signed, max(absolute, weight)
         if top[j] == 0.0:  # it does not depend on the weights, so once is enough
             largest = 1.0
-            for i in range(len(weights)):
-                largest = max(largest, abs(xt[j, i]))
+            for i in each(len(weights)):
+                largest = max(largest, greatest(abs(xt[j, i])))
             top[j] = largest
