@@ -32,6 +32,7 @@ def peng_huang(sample: Sample, grid: Floats | None = None, until: float = 1.0) -
     """As in R, the step that ends at grid[j + 1] is labelled grid[j]. It stops beyond `until`."""
     grid = default_grid(sample.count) if grid is None else grid
     grid = grid[: np.searchsorted(grid, until) + 2]
+    sample = sample.merged()[0]  # copies of a row would crowd the band and multiply the pivots
     hazards, (n, p) = np.diff(-np.log1p(-grid)), sample.x.shape
     walker = Walker(sample.x, sample.y, sample.weights)
     masses, censored = walker.weights * sample.event, walker.weights * ~sample.event

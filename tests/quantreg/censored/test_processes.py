@@ -75,6 +75,18 @@ def test_peng_huang_is_the_recursion_of_the_paper(sample, digits):
     assert_allclose(fit.sol.iloc[1:-1].T, expected, atol=1e-7)
 
 
+def test_peng_huang_follows_the_recursion_on_copies_of_few_rows(sample):
+    data, grid = sample(400, digits=0).assign(a=lambda d: d.a > d.a.median()), np.arange(1, 30) / 50
+    x, y, event = design(data), data.y.to_numpy(), data.event.to_numpy()
+    fit = qr.crq(FORMULA, data=data, method="PengHuang", grid=grid)
+    pull, risk = 0.0, np.ones(len(y))
+    for hazard, found in zip(np.diff(-np.log1p(-grid)), fit.sol.iloc[1:-1].T.values, strict=True):
+        pull = pull + hazard * x.T @ risk
+        step = hinge_program(x, y, 1.0 * event, pull)
+        assert_allclose(found, step.eqlin.marginals, atol=1e-7)
+        risk = np.where(event, 1 - step.x, y >= x @ step.eqlin.marginals - 1e-9)
+
+
 def test_each_piece_of_portnoys_process_is_optimal(sample):
     data = sample(70, seed=3)
     fit, x, y = qr.crq(FORMULA, data=data, grid="pivot"), design(data), data.y.to_numpy()
