@@ -48,6 +48,7 @@ def _other_models() -> None:
     censored = {"y": y, "x": x[:, 0], "event": x[:, 1] < 1}
     for method in ("Portnoy", "PengHuang"):
         qr.crq("Surv(y, event) ~ x", data=censored, method=method)
+    qr.crq("Curv(pmax(y, 0), 0) ~ x", 0.5, censored)
 
 
 def _inference() -> None:

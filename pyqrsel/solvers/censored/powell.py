@@ -1,7 +1,7 @@
 """Powell (1986): the search for the least of an objective that has many local minima.
 
 A descent alternates two moves. One replaces the concave kinks by their tangents, which leaves a
-step for the simplex. The other goes to the best point on any edge of the vertex, however far.
+step for the simplex. The other goes to the best point on each edge of the vertex, however far.
 Small problems are then enumerated; on the others, descents start again from shaken vertices.
 """
 
@@ -14,6 +14,7 @@ import numpy as np
 from pyqrsel.core.errors import InputError, SolverError
 from pyqrsel.core.interrupts import check_stop
 from pyqrsel.core.types import Bools, Floats, Ints
+from pyqrsel.solvers.censored import powell_lines as lines
 from pyqrsel.solvers.censored.powell_loss import PowellLoss
 from pyqrsel.solvers.censored.walker import Walker, spans
 
@@ -22,6 +23,8 @@ _CHEAP, _FEASIBLE = 5e6, 2e10
 #: The same for the restarts, and for one batch of lines.
 _SEARCH, _BATCH = 6e6, 50_000
 _FEWEST_RESTARTS, _MOST_RESTARTS = 12, 200
+#: Laps around the edges of a vertex, before they are computed afresh.
+_LAPS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +50,9 @@ class _Search:
         self.seen, self.tau, self.work = y > limit, tau, 0
         self.masses = walker.weights * np.where(self.seen, 1.0, 1.0 - tau)
         self.noise = 1e-13 * float(walker.weights @ np.minimum(np.abs(walker.y), 1e3))
+        sizes = np.abs(walker.xt).max(axis=0)
+        self.rows = lines.Rows(walker.y, floor, walker.weights, sizes, float(tau))
+        self.kinks = lines.room_for(len(y))
 
     def step(self, masses: Floats, pulling: Floats) -> _Vertex:
         walker = self.walker
@@ -65,16 +71,23 @@ class _Search:
         clear = self.seen & (fits > self.loss.limit)
         return self.step(self.masses, self.tau * self.loss.weights * clear)
 
+    def edges(self, rows: Ints) -> Floats:
+        """Row h is the change in β that raises the fit at rows[h] by 1, and at no other."""
+        try:
+            return np.array(np.linalg.inv(self.loss.x[rows]).T, np.float64, order="C")
+        except np.linalg.LinAlgError:
+            return np.array(np.linalg.pinv(self.loss.x[rows]).T, np.float64, order="C")
+
+    def through(self, rows: Ints) -> _Vertex:
+        beta = self.loss.y[rows] @ self.edges(rows)
+        return _Vertex(float(self.loss(beta)), beta, rows)
+
     def edge_move(self, at: _Vertex) -> _Vertex:
-        loss = self.loss
-        edges = np.asarray(np.linalg.pinv(loss.x[at.rows]).T, np.float64)
-        edges /= np.abs(edges).max(axis=1, keepdims=True, initial=1e-300)
-        betas, met = loss.along(np.tile(at.beta, (len(edges), 1)), edges)
-        values, rows = loss(betas), at.rows.copy()
-        best = values.argmin()
-        rows[best] = met[best]
-        self.work += len(edges) * (len(loss.y) + 200)
-        return _Vertex(float(values[best]), betas[best], rows)
+        (n, p), rows, edges = self.loss.x.shape, at.rows.copy(), self.edges(at.rows)
+        fits, rates, most = self.loss.x @ at.beta, edges @ self.walker.xt, _LAPS * p
+        done = lines.follow_edges(self.rows, fits, rates, edges, rows, self.noise, most, self.kinks)
+        self.work += most * (n + 200) // (2 if done else 1)
+        return at if np.array_equal(rows, at.rows) else self.through(rows)
 
     def descend(self, at: _Vertex, by_edges: bool = False) -> _Vertex:
         """To a vertex that neither move improves."""
@@ -94,12 +107,15 @@ class _Search:
         seen = np.flatnonzero(self.seen)
         near = seen[np.abs(loss.y - loss.x @ at.beta)[seen].argsort(kind="stable")]
         reach = min(len(near), int(3 * p * (len(near) / (3 * p)) ** rng.uniform()))
+        edges = self.edges(rows)
         for row in near[rng.randint(max(reach, 1), size=rng.randint(2, p + 2))]:
-            shares = np.abs(loss.x[row] @ np.linalg.pinv(loss.x[rows]))
-            if shares.any():
-                rows[rng.choice(np.flatnonzero(shares >= 0.05 * shares.max()))] = row
-        beta = np.linalg.pinv(loss.x[rows]) @ loss.y[rows]
-        return _Vertex(float(loss(beta)), beta, rows)
+            if (shares := edges @ loss.x[row]).any():
+                slots = np.flatnonzero(np.abs(shares) >= 0.05 * np.abs(shares).max())
+                h = slots[rng.randint(len(slots))]
+                edge = edges[h] / shares[h]
+                edges -= shares[:, None] * edge
+                rows[h], edges[h] = row, edge
+        return self.through(rows)
 
     def better(self, best: _Vertex, other: _Vertex) -> _Vertex:
         return other if other.value < best.value - self.noise else best
@@ -118,16 +134,15 @@ class _Search:
 
     def enumerated(self, best: _Vertex, distinct: Ints) -> Floats:
         """Every vertex lies on the line through p − 1 of its rows."""
-        loss, beta, least = self.loss, best.beta, best.value
+        loss, xt, beta, least = self.loss, self.walker.xt, best.beta, best.value
         subsets = combinations(distinct.tolist(), len(beta) - 1)
         while batch := list(islice(subsets, 1 + _BATCH // len(loss.y))):
             check_stop()
             points, directions = loss.lines_through(np.array(batch, np.int64))
-            if len(points):
-                betas = loss.along(points, directions)[0]
-                values = loss(betas)
-                if values.min() < least - self.noise:
-                    beta, least = betas[values.argmin()], values.min()
+            fits, rates, cutoffs = points @ xt, directions @ xt, least - self.noise - loss(points)
+            line, step = lines.best_line(self.rows, fits, rates, directions, cutoffs, self.kinks)
+            if line >= 0 and loss(found := points[line] + step * directions[line]) < least:
+                beta, least = found, float(loss(found))
         return beta
 
 
@@ -143,7 +158,9 @@ def powell(
     """For left censoring, y ≥ limit, and positive weights. `starts` are more β to try."""
     search, (n, p) = _Search(x, y, limit, weights, tau), x.shape
     loss, walker = search.loss, search.walker
-    distinct = np.unique(np.column_stack([x, y]), axis=0, return_index=True)[1]
+    distinct = np.unique(y, return_index=True)[1]
+    if math.comb(len(distinct), p - 1) * n <= _FEASIBLE:  # else the count cannot matter
+        distinct = np.unique(np.column_stack([x, y]), axis=0, return_index=True)[1]
     work = math.comb(len(distinct), p - 1) * n
     if exhaustive and work > _FEASIBLE:
         raise InputError(

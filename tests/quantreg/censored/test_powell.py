@@ -1,5 +1,6 @@
 """Powell's estimator, against enumeration."""
 
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pyqrsel as qr
-from pyqrsel.solvers.censored import powell
+from pyqrsel.solvers.censored import powell, powell_lines
 
 
 def half_censored(seed, n=60):
@@ -77,3 +78,33 @@ def test_many_resamples_without_an_estimate_are_questioned():
     with pytest.warns(UserWarning, match="resamples have no estimate") as caught:
         summary = qr.crq("Curv(y, 0) ~ x + g", 0.5, data).summary(seed=1)
     assert f"{summary.NAs} of 200 at tau = 0.5" in str(caught[0].message)
+
+
+@pytest.mark.parametrize("digits", [12, 0])
+def test_a_line_is_searched_to_its_least_kink(digits):
+    """Steps of every size, rows that stay still, and with whole numbers many ties."""
+    rng, n = np.random.default_rng(digits), 80
+    for scale in np.geomspace(1e-7, 1e7, 60):
+        limit, fits, rates = np.round(rng.normal(size=(3, n)), digits)
+        y, weights = np.maximum(limit, np.round(rng.normal(size=n), digits)), rng.uniform(1, 2, n)
+        rates, tau = scale * rates * (rng.random(n) < 0.8), rng.uniform(0.1, 0.9)
+        steps = (y - fits)[rates != 0] / rates[rates != 0]
+        errors = y - np.maximum(limit, fits + np.append(steps, 0)[:, None] * rates)
+        values = (errors * (tau - (errors < 0))) @ weights
+        rows = powell_lines.Rows(y, limit, weights, np.ones(n), tau)
+        search = partial(powell_lines.best_step, rows, fits, rates, scale)
+        change, step, row = search(np.inf, powell_lines.room_for(n))
+        assert change == pytest.approx(values[:-1].min() - values[-1], abs=1e-9)
+        assert fits[row] + step * rates[row] == pytest.approx(y[row], abs=1e-9)
+        assert search(change - 1e-6, powell_lines.room_for(n))[2] == -1
+
+
+def test_each_of_many_groups_gets_its_own_global_minimum():
+    rng = np.random.default_rng(0)
+    g = np.arange(600) % 30
+    limit = rng.normal(size=600)
+    y = np.maximum(limit, rng.uniform(0.5, 2, 30)[g] + rng.normal(size=600))
+    fit = qr.crq("Curv(y, limit) ~ factor(g)", 0.6, {"y": y, "limit": limit, "g": g})
+    errors = y - np.maximum(limit, y[:, None])
+    losses = (errors * (0.6 - (errors < 0)) * (g == g[:, None])).sum(axis=1)
+    assert fit.rho == pytest.approx(losses.reshape(20, 30).min(axis=0).sum(), rel=1e-10)
