@@ -5,6 +5,7 @@ exactly. So does Clarabel, for every tenth of them and on just the groups of the
 so its time is a lower estimate.
 """
 
+import argparse
 import time
 import warnings
 from collections.abc import Iterator
@@ -32,6 +33,7 @@ _WORK: dict[str, tuple[str, dict[str, Any], int]] = {
         1,
     ),
 }
+_NAMES = dict(zip(("groups", "enet", "levels"), _WORK, strict=True))
 _PATH = """function(x, y, g) {{
     fit <- rqPen::{}
     beta <- do.call(rbind, lapply(fit$models, function(model) as.matrix(model$coefficients)))
@@ -87,18 +89,23 @@ def _row(session: r.Session, work: str, n: int, p: int) -> list[str]:
     ]
 
 
-def _rows(session: r.Session) -> Iterator[list[str]]:
+def _rows(session: r.Session, names: list[str]) -> Iterator[list[str]]:
     for n, p in ((200, 400), (2000, 100)):
-        for work in _WORK:
-            yield _row(session, work, n, p)
+        for name in names:
+            yield _row(session, _NAMES[name], n, p)
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=_NAMES, default=list(_NAMES))
+    names = parser.parse_args().only
     warnings.simplefilter("ignore", qr.SelectionWarning)
     with r.Session() as session:
+        if "rqPen" not in session.versions("rqPen"):
+            return print("Skipped: R lacks rqPen.")
         print(describe_machine(session), end="\n\n")
         header = ["Path", "pyqrsel", "rqPen", "Ratio", "rqPen's largest gap", "Against Clarabel"]
-        print_table(header, _rows(session))
+        return print_table(header, _rows(session, names))
 
 
 if __name__ == "__main__":

@@ -1,12 +1,15 @@
 """The conic solver against Clarabel, on data that are hard for it."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import pyqrsel as qr
+from benchmarks import data
 from benchmarks.selection.conic_peer import Conic
-from pyqrsel.solvers.conic import ConicSolver, driver, rounds
+from pyqrsel.solvers.conic import ConicSolver, active_set, driver, rounds
 from pyqrsel.solvers.conic.program import Program
 from tests.support.grouped import KINDS, problem
 
@@ -67,6 +70,46 @@ def test_the_shortcuts_along_a_fine_path_end_on_the_optimum(kind, n, p, size, mo
     assert len(in_full) < 8
 
 
+@pytest.mark.parametrize(
+    ("design", "share"),
+    [*product([data.regression, data.grouped], [0.0, 0.5, 0.99]), (data.ratings, 0.5)],
+)
+def test_the_active_set_method_follows_an_elastic_net_alone(design, share, monkeypatch):
+    """Rare dummies move rows that are far outside the band, and ratings tie many to the fit."""
+    (x, y), taus, groups = design(900, 25), np.array([0.4]), np.arange(24)
+    x, weights = x[:, 1:] / x[:, 1:].std(axis=0), 1.0 + np.arange(900) % 3
+    solve = fits(x, y, taus, groups, weights)
+    monkeypatch.setattr(driver, "optimize", lambda *_, **__: None)
+    for lambdas in (np.geomspace(0.3, 0.03, 25), np.geomspace(0.03, 0.002, 25), [0.1]):
+        for lambda_ in lambdas:
+            cost, ridge = np.full(24, lambda_ * share), lambda_ * (1 - share)
+            beta = solve(cost, ridge)
+        program = Conic(x, y, taus, groups, cost, ridge, weights)
+        assert program.objective(beta) == pytest.approx(program.objective(program.solve()), 1e-7)
+
+
+def test_the_active_set_method_takes_any_change_of_the_penalty(monkeypatch):
+    (x, y), taus, rng = data.regression(80, 41), np.array([0.7]), np.random.default_rng(0)
+    solve, groups = fits(x[:, 1:], y, taus, np.arange(40)), np.arange(40)
+    monkeypatch.setattr(driver, "optimize", lambda *_, **__: None)
+    for _ in range(5):
+        cost = rng.choice([0.0, 0.01, 0.1, np.inf], 40)
+        beta, kept = solve(cost, 0.05), cost < np.inf
+        rest = Conic(x[:, 1:][:, kept], y, taus, groups[: kept.sum()], cost[kept], 0.05)
+        assert not beta[1:][~kept].any()
+        assert_allclose(beta[np.append(True, kept)], rest.solve(), atol=1e-4)
+
+
+def test_newtons_method_takes_over_where_the_active_set_method_fails(monkeypatch):
+    monkeypatch.setattr(active_set, "_MOST_SOLVES", 12)
+    (x, y), taus, groups = data.regression(200, 13), np.array([0.3]), np.arange(12)
+    solve = fits(x[:, 1:], y, taus, groups)
+    for lambda_ in np.geomspace(0.1, 0.01, 12):
+        program = Conic(x[:, 1:], y, taus, groups, np.full(12, lambda_), lambda_)
+        ours = program.objective(solve(program.cost, lambda_))
+        assert ours == pytest.approx(program.objective(program.solve()), rel=1e-7)
+
+
 def test_zeros_are_exact_and_are_the_optimums():
     x, y, _ = problem("wide", 1)
     groups, cost = np.arange(x.shape[1]) // 3, np.full(x.shape[1] // 3, 0.12)
@@ -107,6 +150,7 @@ def test_the_proof_rejects_a_wrong_fit_and_wrong_duals():
 
 def test_a_fit_that_is_not_proved_is_an_error(monkeypatch):
     monkeypatch.setattr(rounds, "_MOST_ROUNDS", 1)
+    monkeypatch.setattr(active_set, "_MOST_SOLVES", 1)
     x, y, _ = problem("plain", 0)
     with pytest.raises(qr.SolverError, match="duality gap"):
         qr.rq_pen(x, y, penalty="enet", lambda_=0.02)

@@ -1,13 +1,11 @@
 """A warm-starting solver for the program of `program.py`, in the units of the data."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from pyqrsel.core.errors import SolverError
 from pyqrsel.core.types import Bools, Floats, Ints
+from pyqrsel.solvers.conic.active_set import ActiveSet
 from pyqrsel.solvers.conic.band import optimize_on_band
-from pyqrsel.solvers.conic.homotopy import Homotopy
 from pyqrsel.solvers.conic.program import Program, State
 from pyqrsel.solvers.conic.rounds import optimize
 
@@ -42,21 +40,19 @@ class ConicSolver:
             xt, (y - self._y_centre) / self._y_scale, weights / self._weight,
             np.array(taus, float)[:, None], sizes, np.zeros(len(sizes)), np.zeros(len(xt)),
         )  # fmt: skip
-        self._state, self._homotopy = State.cold(self._program), Homotopy()
+        self._state, self._active_set = State.cold(self._program), ActiveSet()
 
     def solve(self, cost: Floats, ridge: Floats | None = None) -> Floats:
         """β (levels, p), with exact zeros. `cost` is the same for all columns of a group."""
         unit, order = self._scale * self._weight, self._order
         ridge = np.zeros(len(unit)) if ridge is None else ridge[order]
-        program = replace(
-            self._program,
-            cost=(cost[order] / unit)[self._program.starts],
-            ridge=ridge * self._y_scale / (unit * self._scale),
+        program = self._program.under(
+            (cost[order] / unit)[self._program.starts], ridge * self._y_scale / (unit * self._scale)
         )
         if (program.cost == np.inf).all():
             return np.zeros_like(self._state.beta)
         found = (
-            self._homotopy.optimize(program, self._state)
+            self._active_set.optimize(program, self._state)
             or optimize_on_band(program, self._state)
             or optimize(program, self._state)
             or optimize(program, State.cold(program), ratio=0.55)

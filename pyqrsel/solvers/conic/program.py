@@ -72,6 +72,12 @@ class Program:
     def scores(self, ranks: Floats) -> Floats:
         return (ranks * self.weights) @ self.xt.T
 
+    def under(self, cost: Floats, ridge: Floats) -> "Program":
+        """Another penalty. What has been derived from the data alone is shared."""
+        program = replace(self, cost=cost, ridge=ridge)
+        vars(program).update(spreads=self.spreads, mass=self.mass, starts=self.starts)
+        return program
+
     def part(self, groups: Bools) -> tuple["Program", Ints]:
         """The program on some of the groups, and their columns."""
         columns = np.flatnonzero(self.spread(groups))
@@ -85,11 +91,15 @@ class Program:
         return ACCURACY * self.cost + ROUNDING * self.mass
 
     def proves(self, beta: Floats, ranks: Floats) -> bool:
-        """Whether the duals `ranks` in [τ − 1, τ] are feasible and close the gap to β.
+        """Whether the duals `ranks` in [τ − 1, τ] are feasible and close the gap to β."""
+        return self.closes_gap(beta, ranks, self.y - beta @ self.xt, self.scores(ranks))
+
+    def closes_gap(self, beta: Floats, ranks: Floats, residuals: Floats, scores: Floats) -> bool:
+        """`proves`, given the residuals and scores that have just been computed from the data.
 
         The gap is summed from terms that are not negative, so nothing cancels.
         """
-        pull = self.scores(ranks) - self.ridge * beta
+        pull = scores - self.ridge * beta
         if not (self.norms(pull) <= self.cost + self.slack + self._ridge_slack(beta)).all():
             return False
         unpenalized = self.spread(self.cost == 0.0)
@@ -97,10 +107,7 @@ class Program:
         if (unpenalized * np.abs(pull) > allowed).any():
             return False
         sizes = self.norms(beta)
-        residuals, penalties = (
-            self.y - beta @ self.xt,
-            np.where(sizes > 0.0, self.cost, 0.0) * sizes,
-        )
+        penalties = np.where(sizes > 0.0, self.cost, 0.0) * sizes
         slopes = self.taus - (residuals < 0.0)
         gap = (((slopes - ranks) * residuals) @ self.weights).sum()
         gap += np.abs(penalties - self.sums(pull * beta)).sum()
