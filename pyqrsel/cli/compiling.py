@@ -70,6 +70,7 @@ def _selection() -> None:
     qr.rq_global(x, y)
     qr.rq_pen(x, y, penalty="scad", nlambda=5)
     qr.rq_pen(x, y, penalty="enet", select="bic", nlambda=20)
+    qr.rq_pen(*_sample(400, 400), select="bic", lambda_=[0.02, 0.01], max_size=400)  # a tableau
     qr.rq_screen(x, y)
     for method in (qr.rq_het, qr.rq_dantzig, qr.rq_fused):
         method(x[:, :3], y, tau=_LEVELS)

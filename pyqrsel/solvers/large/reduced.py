@@ -2,14 +2,16 @@
 
 The part has the rows near the last fit, the others pooled into two weighted means, and the columns
 whose scores are near their penalties. Its optimum is a vertex of the whole problem. Rows that turn
-out to have crossed the fit, and columns that would enter, join the part. The plain simplex has the
-last word on all rows and columns, so nothing here bears on the proof.
+out to have crossed the fit, and columns that would enter, join the part. With many active columns
+the part is solved on a tableau. The plain simplex has the last word on all rows and columns, so
+nothing here bears on the proof.
 """
 
 import numpy as np
 
 from pyqrsel.core.types import Bools, Floats, Ints
 from pyqrsel.solvers.jit import kernel
+from pyqrsel.solvers.large.tableau import gather, optimum_of_part
 from pyqrsel.solvers.pools import pool_rows
 from pyqrsel.solvers.simplex import inverse, pivoting
 from pyqrsel.solvers.simplex.driver import Simplex, Solution
@@ -23,14 +25,21 @@ from pyqrsel.solvers.simplex.vectors import add_rows, fill
 _NEAR = 0.8
 #: The band has this many rows for each that is expected to cross the fit.
 _WIDTH = 8
-_MOST_ROUNDS = 40
+_MOST_ROUNDS, _MOST_TABLEAUS = 40, 3
+#: A tableau pays from this many active columns, if for each of them there are at most this many
+#: rows, and at least this many edges that descend.
+_MANY_ACTIVE, _TALLEST, _MANY_EDGES = 120, 4, 0.05
 _NO_TAPE = blank_tape(0, 0)
 
 
 def penalized_simplex(x: Floats, y: Floats, weights: Floats | None, free: Bools) -> Simplex:
+    reduced = _is_large(x) or min(x.shape) >= 2 * _MANY_ACTIVE
+    return (ReducedSimplex if reduced else Simplex)(x, y, weights, free)
+
+
+def _is_large(x: Floats) -> bool:
     """Parts pay once x has left the fastest caches."""
-    large = len(y) >= 1000 and x.size >= 200_000
-    return (ReducedSimplex if large else Simplex)(x, y, weights, free)
+    return len(x) >= 1000 and x.size >= 200_000
 
 
 class ReducedSimplex(Simplex):
@@ -43,9 +52,15 @@ class ReducedSimplex(Simplex):
         self._leverage, self._counted = np.full(n, 1e-100), np.zeros(p, np.bool_)
 
     def solve(self, tau: float, l1: Floats | None = None) -> Solution:
-        self._begin(0)
-        self._approach(self._plan([tau, tau], l1))
+        if _is_large(self._data.x) or self._basis.status["k"][0] >= _MANY_ACTIVE:
+            self._begin(0)
+            self._approach(self._plan([tau, tau], l1))
         return super().solve(tau, l1)
+
+    def continue_from(self, narrower: Simplex, columns: Ints) -> None:
+        super().continue_from(narrower, columns)
+        if isinstance(narrower, ReducedSimplex):
+            self._crossed = narrower._crossed
 
     def _approach(self, plan: Plan) -> None:
         """Move the basis to the optimum, or as near as parts of the problem take it."""
@@ -53,20 +68,24 @@ class ReducedSimplex(Simplex):
         expected = self._crossed + n * abs(plan.knots[0] - basis.status["tau"][0])
         size = int(150 + 2 * basis.status["k"][0] + _WIDTH * expected)
         inside, working = np.zeros(n, np.bool_), np.zeros(p, np.bool_)
-        before = basis.side[:n].copy()
+        before, tableaus = basis.side[:n].copy(), 0
         for _ in range(_MOST_ROUNDS):
             if _survey(data, basis, plan) != PAUSED:
                 break
-            working |= self._pressing()
+            dense = tableaus < _MOST_TABLEAUS and self._wants_tableau(size)
+            if not (dense or _is_large(data.x)):
+                break
+            working |= self._pressing(2 if dense else 1)
             inside |= self._nearest(size, working)
             rows, columns = np.flatnonzero(inside), np.flatnonzero(working)
-            if len(rows) * len(columns) > 0.6 * n * p:
+            if dense:
+                found, tableaus = optimum_of_part(data, basis, rows, columns), tableaus + 1
+            elif len(rows) * len(columns) > 0.6 * n * p:
                 self._run(plan, _NO_TAPE)
                 break
-            part = _part(data, basis, rows, columns)
-            found = narrowed(basis, part, rows, columns)
-            aim = Plan(plan.knots, plan.penalties.take(columns, 1), plan.unit[columns])
-            if _optimize(part, found, aim) and not rests_on_pool(found, rows):
+            else:
+                found = _optimum_with_pools(data, basis, plan, rows, columns)
+            if found is not None:
                 wrong = self._crossing(found, columns) & ~inside
                 if np.count_nonzero(wrong) <= len(rows) / 4:
                     adopt(basis, found, rows, columns)
@@ -77,12 +96,22 @@ class ReducedSimplex(Simplex):
             size = 3 * max(size, len(rows))  # the band was too narrow for its optimum to be a guide
         self._crossed = int(np.count_nonzero(before * basis.side[:n] < 0.0))
 
-    def _pressing(self) -> Bools:
-        """The active and free columns, and a limited number of those nearest to entering."""
+    def _wants_tableau(self, size: int) -> bool:
+        """Whether one would pay, on a band of about `size` rows."""
+        data, basis, k = self._data, self._basis, self._basis.status["k"][0]
+        if k < _MANY_ACTIVE or (len(data.y) if size > 0.6 * len(data.y) else size) > _TALLEST * k:
+            return False
+        dual, entering = basis.dual[:k], ~basis.active & (np.abs(basis.score) > data.l1)
+        leaving = (dual < 0.0) | (dual > data.weights[basis.rows[:k]])
+        edges = leaving.sum() + (entering.sum() if k < len(entering) else 0)
+        return bool(edges >= _MANY_EDGES * k)
+
+    def _pressing(self, among: int) -> Bools:
+        """The active and free columns, and for every `among` of them one that is near entering."""
         data, basis = self._data, self._basis
         kept = basis.active | data.free
         pressure = np.where(kept, 0.0, np.abs(basis.score) / (data.l1 + 1e-9 * data.mass))
-        room = min(30 + int(kept.sum()), len(kept))
+        room = min(30 + int(kept.sum()) // among, len(kept))
         return kept | (pressure >= max(np.partition(pressure, -room)[-room], _NEAR))
 
     def _nearest(self, size: int, working: Bools) -> Bools:
@@ -105,7 +134,7 @@ class ReducedSimplex(Simplex):
         """The rows that the fit of a part leaves on the other side."""
         data, k, first = self._data, found.status["k"][0], len(found.side) - len(found.rows)
         fitted = np.empty(len(data.y))
-        _combine(data.xt, columns[found.columns[:k]], found.value[first : first + k], fitted)
+        combine(data.xt, columns[found.columns[:k]], found.value[first : first + k], fitted)
         return np.asarray(self._basis.side[: len(fitted)] * (data.y - fitted) < 0.0)
 
 
@@ -116,11 +145,16 @@ def _survey(data: Problem, basis: Basis, plan: Plan) -> int:
     return code
 
 
-def _optimize(data: Problem, basis: Basis, plan: Plan) -> bool:
-    while (code := pivoting.run(data, basis, plan, _NO_TAPE)) != DONE:
-        if code != PAUSED and not (code == REFACTOR and inverse.rebuild(data, basis)):
-            return False
-    return True
+def _optimum_with_pools(
+    data: Problem, whole: Basis, plan: Plan, rows: Ints, columns: Ints
+) -> Basis | None:
+    part = _part(data, whole, rows, columns)
+    basis = narrowed(whole, part, rows, columns)
+    aim = Plan(plan.knots, plan.penalties.take(columns, 1), plan.unit[columns])
+    while (code := pivoting.run(part, basis, aim, _NO_TAPE)) != DONE:
+        if code != PAUSED and not (code == REFACTOR and inverse.rebuild(part, basis)):
+            return None
+    return None if rests_on_pool(basis, rows) else basis
 
 
 def _part(data: Problem, basis: Basis, rows: Ints, columns: Ints) -> Problem:
@@ -132,7 +166,7 @@ def _part(data: Problem, basis: Basis, rows: Ints, columns: Ints) -> Problem:
     shares = upper, outside - upper
 
     x = np.empty((count + 2, len(columns)))
-    _gather(data.x, rows, columns, x)
+    gather(data.x, rows, columns, x)
     weights, above, total = data.weights[rows], basis.above[columns], data.total[columns]
     side = basis.side[rows]
     sums = np.stack([above, total - above]) - weights * np.stack([side > 0, side <= 0]) @ x[:count]
@@ -148,14 +182,7 @@ def _part(data: Problem, basis: Basis, rows: Ints, columns: Ints) -> Problem:
 
 
 @kernel
-def _gather(x: Floats, rows: Ints, columns: Ints, out: Floats) -> None:
-    for i in range(len(rows)):
-        source, target = x[rows[i]], out[i]
-        for j in range(len(columns)):
-            target[j] = source[np.uint64(columns[j])]
-
-
-@kernel
-def _combine(xt: Floats, columns: Ints, beta: Floats, out: Floats) -> None:
+def combine(matrix: Floats, rows: Ints, factors: Floats, out: Floats) -> None:
+    """out = factors @ matrix[rows]"""
     fill(out, 0.0, len(out))
-    add_rows(out, xt, columns, beta, len(columns))
+    add_rows(out, matrix, rows, factors, len(rows))
