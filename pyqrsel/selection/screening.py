@@ -109,7 +109,7 @@ class Screen:
             ]
         sample.check_rank()
         density = RankScores(sample, WHOLE).density(())
-        statistics = RankScores(sample, np.array([self.tau]), density).test(()).statistics
+        statistics = RankScores(sample, np.array([self.tau]), density).statistics(())
         statistics[list(sample.copies)] = statistics[list(sample.copies.values())]
         return pd.Series(statistics, design.columns)[offered]
 

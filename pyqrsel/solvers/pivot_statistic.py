@@ -1,5 +1,7 @@
 """The supremum over τ and columns of a simulated score."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,33 +14,56 @@ Singles = NDArray[np.float32]
 _BLOCK = 512
 
 
-def score_suprema(x: Floats, uniforms: Floats, ranges: Floats) -> Floats:
+def score_suprema(x: Floats, uniforms: Floats | Iterable[Floats], ranges: Floats) -> Floats:
     """For each row u of `uniforms`: max over j and τ of |Σᵢ xᵢⱼ(τ − 1{uᵢ ≤ τ})| / √(τ(1 − τ)).
 
     Between two order statistics of u the sum of a centred column is constant, so the supremum is
     at the end further from 1/2. For other columns that end is a close approximation.
+    The draws may come in blocks.
     """
-    order = np.argsort(uniforms, axis=1)
-    edges = np.pad(np.take_along_axis(uniforms, order, 1), ((0, 0), (1, 1)), constant_values=(0, 1))
-    levels, factors = np.zeros((2, len(edges), edges.shape[1] - 1))
-    for low, high in ranges:
-        left, right = np.maximum(edges[:, :-1], low), np.minimum(edges[:, 1:], high)
-        level = np.clip(np.where(left + right < 1.0, left, right), low, high)
-        factor = (left <= right) / np.sqrt(level * (1.0 - level))
-        levels, factors = np.where(factor > factors, level, levels), np.maximum(factor, factors)
     # Single precision is far finer than the simulation, and twice as fast.
-    steps = 4 * (int(np.flatnonzero(factors.any(axis=0))[-1]) // 4 + 1)
-    at = np.minimum(np.arange(steps), len(x))
-    levels, factors = (np.array(a[:, at], np.float32, order="C") for a in (levels, factors))
-    order = np.array(np.pad(order, ((0, 0), (0, 1)), constant_values=len(x))[:, at], order="C")
-    out, unit = np.zeros(len(uniforms)), max(x.max(), -x.min())
-    for first in range(0, x.shape[1], _BLOCK):
+    (n, p), unit, blocks = x.shape, max(x.max(), -x.min()), []
+    for first in range(0, p, _BLOCK):
         columns = x[:, first : first + _BLOCK]
-        block = np.zeros((len(x) + 1, -(-columns.shape[1] // 64) * 64), np.float32)
+        block = np.zeros((n + 1, -(-columns.shape[1] // 64) * 64), np.float32)
         np.divide(columns, unit, out=block[:-1, : columns.shape[1]], casting="same_kind")
-        work = np.empty((2, block.shape[1]), np.float32)
-        _scan(block, block.sum(axis=0), order, levels, factors, work, out)
-    return out * unit
+        blocks.append((block, block.sum(axis=0), np.empty((2, block.shape[1]), np.float32)))
+    suprema = []
+    for draws in [uniforms] if isinstance(uniforms, np.ndarray) else uniforms:
+        steps, out = _steps(draws, ranges), np.zeros(len(draws))
+        for block, total, work in blocks:
+            _scan(block, total, *steps, work, out)
+        suprema.append(out * unit)
+    return np.concatenate(suprema)
+
+
+def _steps(uniforms: Floats, ranges: Floats) -> tuple[Ints, Singles, Singles]:
+    """For each draw: the rows in its order, and the τ and 1 / √(τ(1 − τ)) before each joins."""
+    count, n = uniforms.shape
+    edges = np.empty((count, n + 2))
+    edges[:, 0], edges[:, 1:-1], edges[:, -1] = 0.0, uniforms, 1.0
+    edges.sort(axis=1)
+    last = int(np.count_nonzero(uniforms <= ranges.max(), axis=1).max())
+    order = np.full((count, 4 * (last // 4 + 1)), n)
+    order[:, :last] = np.argsort(uniforms, axis=1)[:, :last]
+    levels, factors = np.zeros((2, *order.shape), np.float32)
+    for low, high in ranges.tolist():
+        _outer_levels(edges, low, high, levels, factors)
+    return order, levels, factors
+
+
+@kernel
+def _outer_levels(
+    edges: Floats, low: float, high: float, levels: Singles, factors: Singles
+) -> None:
+    for draw in range(len(edges)):
+        ends, level, factor = edges[draw], levels[draw], factors[draw]
+        for m in range(min(len(level), len(ends) - 1)):
+            left, right = max(ends[m], low), min(ends[m + 1], high)
+            tau = min(max(left if left + right < 1.0 else right, low), high)
+            own = 1.0 / (tau * (1.0 - tau)) ** 0.5
+            better = (left <= right) & (own > factor[m])
+            level[m], factor[m] = (tau if better else level[m]), (own if better else factor[m])
 
 
 @kernel

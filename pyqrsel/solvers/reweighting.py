@@ -48,12 +48,14 @@ def steps(
     `tangent` gives the l1 of the penalty's linear approximation at β (levels, p): one row for all
     levels, or a row for each. A `unit`, the response's spread, below 1 narrows the tolerance.
     """
-    l1 = tangent(beta)
+    l1, fits, solved = tangent(beta), dict[int, Solution](), np.full(beta.shape, np.nan)
     while True:
         rows = np.broadcast_to(l1, beta.shape)
-        fits = [s.solve(tau, row) for s, tau, row in zip(solvers, taus, rows, strict=True)]
-        yield fits
-        last_beta, beta = beta, stacked(fits)
+        for m in np.flatnonzero((rows != solved).any(axis=1)).tolist():
+            fits[m] = solvers[m].solve(taus[m], rows[m])
+        solved = rows
+        yield (latest := list(fits.values()))
+        last_beta, beta = beta, stacked(latest)
         last_l1, l1 = l1, tangent(beta)
         if np.array_equal(l1, last_l1) or np.abs(beta - last_beta).sum() < TOLERANCE * min(
             unit, 1.0

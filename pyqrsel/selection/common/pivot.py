@@ -34,11 +34,8 @@ def pivot_rate(sample: Sample, ranges: Floats, rng: np.random.Generator) -> floa
     if sample.weights is not None:
         x *= sample.weights[:, None]
     block = max(1, 2**20 // sample.n)
-    suprema = [
-        score_suprema(x, rng.random((min(block, _DRAWS - done), sample.n)), ranges)
-        for done in range(0, _DRAWS, block)
-    ]
-    return float(np.quantile(np.concatenate(suprema), 0.9)) / sample.n
+    draws = (rng.random((min(block, _DRAWS - done), sample.n)) for done in range(0, _DRAWS, block))
+    return float(np.quantile(score_suprema(x, draws, ranges), 0.9)) / sample.n
 
 
 def pilot_rate(sample: Sample, taus: Floats, rng: np.random.Generator) -> float:

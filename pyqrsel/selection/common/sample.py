@@ -10,6 +10,7 @@ from pyqrsel.core.types import Bools, Floats, Ints
 from pyqrsel.quantreg.common.problem import LinearProblem
 from pyqrsel.selection.common.whitening import Basis
 from pyqrsel.solvers.dispatch import Solver
+from pyqrsel.solvers.simplex.driver import Simplex
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -129,6 +130,12 @@ class Sample:
 
     def simplex(self) -> Solver:
         return LinearProblem(self.x, self.y, self.weights, names=self.names).simplex(self.free)
+
+    def simplices(self, count: int) -> list[Solver]:
+        """Solvers that each keep a basis, and share one copy of the data if they can."""
+        first = self.simplex()
+        another = first.twin if isinstance(first, Simplex) else self.simplex
+        return [first, *(another() for _ in range(count - 1))]
 
     def l1(self, rate: float | Floats) -> Floats:
         """The solver's penalty for (1/n)·Σρ + Σⱼ factorⱼ·rateⱼ·|βⱼ|; `rate` may be infinite."""

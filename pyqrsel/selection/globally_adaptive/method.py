@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Unpack, get_args, overload
 
 import numpy as np
@@ -27,7 +27,7 @@ from pyqrsel.selection.common.arguments import (
 )
 from pyqrsel.selection.common.groups import GroupLabels, read_groups
 from pyqrsel.selection.common.holdout import Holdout
-from pyqrsel.selection.common.level_ranges import Ranges, mean_over, read_ranges, spread
+from pyqrsel.selection.common.level_ranges import Ranges, mean_over, read_ranges, spread, width
 from pyqrsel.selection.common.options import Columns, Grid, Options, SharedKeywords, Work
 from pyqrsel.selection.common.pivot import pivot_rate, share
 from pyqrsel.selection.common.setting import Setting, run
@@ -48,7 +48,7 @@ class GloballyAdaptive:
     result: type[GlobalSelection] = GlobalSelection
 
     def __call__(self, setting: Setting) -> GlobalSelection:
-        sample, delta = setting.sample, self.delta
+        sample, delta = setting.sample, replace(self.delta, outline=self._outlines(setting))
         initial_lambda = self._initial_lambda(setting)  # step 1
         initial = initial_lasso(sample, delta, initial_lambda)  # step 2
         stage = AdaptivePaths(sample, delta, initial, self.weight)  # step 3
@@ -58,6 +58,12 @@ class GloballyAdaptive:
         if tuning.uses_tests:  # not in the paper: rank-score tests correct that choice
             choice = tuning.by_score(choice, fits)
         return self.result(setting, stage, choice)
+
+    def _outlines(self, setting: Setting) -> bool:
+        """The paths only give the score rule its start, and on large data they take longest."""
+        tested = self.select == "score" and setting.validation is None
+        tested = tested and not setting.options.grid.fixed
+        return tested and setting.sample.is_large and width(self.delta.ranges) > 0.0
 
     def _initial_lambda(self, setting: Setting) -> float:
         """A share of the simulated pivot of Belloni and Chernozhukov (2011), unless it is given."""

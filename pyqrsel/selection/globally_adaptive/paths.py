@@ -3,39 +3,70 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Literal, TypeAlias
 
 import numpy as np
 
-from pyqrsel.core.types import Floats, Ints
+from pyqrsel.core.types import Bools, Floats, Ints
+from pyqrsel.selection.common.level_ranges import spaced_levels
 from pyqrsel.selection.common.losses import Loss
 from pyqrsel.selection.common.sample import Grouping, Sample
 from pyqrsel.selection.tuning.fitter import entry_rates
 from pyqrsel.solvers.dispatch import Solver
+from pyqrsel.solvers.large.levels import LevelSimplex
+from pyqrsel.solvers.simplex.driver import Solution
 from pyqrsel.solvers.simplex.pieces import Pieces, join, merge_equal
 
 Weight: TypeAlias = Literal["w1", "w2", "w3"]
 
 _BLOCK = 1 << 21
+_OUTLINE_LEVELS = 5
 
 
 @dataclass(frozen=True)
 class Delta:
-    """Δ, and whether paths over it are exact or on a grid."""
+    """Δ, and whether paths over it are exact or on a grid.
+
+    An `outline` has only the fits at a few evenly spaced levels. Each holds until halfway to the
+    next.
+    """
 
     ranges: Floats
     exact: bool
+    outline: bool = False
+
+    @property
+    def outline_levels(self) -> Floats:
+        return spaced_levels(self.ranges, _OUTLINE_LEVELS)
+
+    def simplex(self, sample: Sample) -> Solver:
+        if self.outline:
+            return LevelSimplex(sample.x, sample.y, sample.weights, sample.free)
+        return sample.simplex()
+
+    def outlined(self, fits: Iterable[Solution], free: Bools) -> Pieces:
+        """The outline of these fits."""
+        return _as_path(fits, self._outline_cells(), free)
+
+    def _outline_cells(self) -> Floats:
+        taus = self.outline_levels
+        within = self.ranges[self.ranges[:, 0].searchsorted(taus, "right") - 1]
+        edges = np.r_[0.0, (taus[:-1] + taus[1:]) / 2, 1.0]
+        return np.clip(np.column_stack([edges[:-1], edges[1:]]), within[:, :1], within[:, 1:])
 
     def trace(self, simplex: Solver, n: int, l1: Floats, knots: Floats | None = None) -> Pieces:
         """The path under `l1`: one row, or a row for each piece between `knots`."""
+        if self.outline:
+            return _on_grid(simplex, self.outline_levels, self._outline_cells(), l1, knots)
         parts = []
         for low, high in self.ranges:
             if not self.exact or low == high:
                 # The paper's spacing, 5/(2n). Each cell takes the fit at its middle.
-                cells = np.linspace(low, high, max(math.ceil(0.4 * n * (high - low) - 1e-9), 1) + 1)
-                parts.append(_on_grid(simplex, cells, l1, knots))
+                edges = np.linspace(low, high, max(math.ceil(0.4 * n * (high - low) - 1e-9), 1) + 1)
+                cells = np.column_stack([edges[:-1], edges[1:]])
+                parts.append(_on_grid(simplex, cells.mean(axis=1), cells, l1, knots))
             elif knots is None:
                 parts.append(simplex.path(low, high, l1))
             else:
@@ -44,14 +75,23 @@ class Delta:
         return join(parts)
 
 
-def _on_grid(simplex: Solver, cells: Floats, l1: Floats, knots: Floats | None) -> Pieces:
+def _on_grid(
+    simplex: Solver, taus: Floats, cells: Floats, l1: Floats, knots: Floats | None
+) -> Pieces:
+    fits = (
+        simplex.solve(tau, l1 if knots is None else l1[np.searchsorted(knots[1:-1], middle)])
+        for tau, middle in zip(taus, cells.mean(axis=1), strict=True)
+    )
+    return _as_path(fits, cells, simplex.free)
+
+
+def _as_path(fits: Iterable[Solution], cells: Floats, free: Bools) -> Pieces:
+    """Each fit holds between the two ends of its cell."""
     parts = []
-    for low, high in pairwise(cells):
-        tau = (low + high) / 2
-        fit = simplex.solve(tau, l1 if knots is None else l1[np.searchsorted(knots[1:-1], tau)])
-        used = np.flatnonzero((fit.coefficients != 0.0) | simplex.free)
+    for fit, ends in zip(fits, cells, strict=True):
+        used = np.flatnonzero((fit.coefficients != 0.0) | free)
         losses = np.array([[fit.over], [fit.under]])
-        parts.append(Pieces(np.array([low, high]), used, fit.coefficients[None, used], *losses))
+        parts.append(Pieces(ends, used, fit.coefficients[None, used], *losses))
     path = join(parts)
     return merge_equal(path, np.ones(len(path.columns)))
 
@@ -106,7 +146,7 @@ class AdaptivePaths:
         path = initial.path.on(self._columns)
         self._signal = _signal(path, delta.ranges, weight, self._sample.grouping)
         self.available = int(self._sample.candidates.sum())
-        self._simplex = self._sample.simplex() if self.available else None
+        self._simplex = delta.simplex(self._sample) if self.available else None
 
     def restricted(self, support: Ints) -> AdaptivePaths:
         """The same on these columns alone. So few need no lasso, which might have dropped one."""
@@ -134,6 +174,13 @@ class AdaptivePaths:
         return Fit(lambda_=float(lambda_), path=path, support=support, loss=loss)
 
 
+def offering(support: Ints, sample: Sample) -> Sample:
+    """`sample` with every other candidate removed."""
+    kept = sample.free
+    kept[support] = True
+    return replace(sample, factor=np.where(kept, sample.factor, np.inf))
+
+
 def _mean(path: Pieces, ranges: Floats) -> float:
     """The mean loss over Δ."""
     shares, middles = _shares(path, ranges)
@@ -156,7 +203,7 @@ def _lengths(path: Pieces, ranges: Floats) -> Floats:
 def refit(columns: Ints, sample: Sample, delta: Delta) -> Pieces:
     """The unpenalized path on the free columns and `columns`, which may be aliased."""
     part, kept = sample.restricted(columns)
-    path = delta.trace(part.simplex(), part.n, part.l1(0.0))
+    path = delta.trace(delta.simplex(part), part.n, part.l1(0.0))
     return replace(path, columns=kept[path.columns])
 
 

@@ -18,7 +18,13 @@ from pyqrsel.quantreg.linear.result import RqFit
 from pyqrsel.quantreg.prediction.predictor import Predictor
 from pyqrsel.selection.common.level_ranges import spaced_levels, width
 from pyqrsel.selection.common.setting import Setting
-from pyqrsel.selection.globally_adaptive.paths import AdaptivePaths, refit
+from pyqrsel.selection.globally_adaptive.paths import (
+    AdaptivePaths,
+    Initial,
+    initial_lasso,
+    offering,
+    refit,
+)
 from pyqrsel.selection.globally_adaptive.tuning import GlobalChoice
 from pyqrsel.selection.results.base import Selection
 from pyqrsel.selection.results.summary import Findings
@@ -34,10 +40,8 @@ class GlobalSelection(Selection[Values], Generic[Values, Refit]):
 
     Attributes
     ----------
-    initial_path : CoefficientPath
-        The lasso path that gave the weights.
     initial_lambda : float
-        The λ of that lasso.
+        The λ of the lasso that gave the weights.
     """
 
     _TAKES_GROUPS = True
@@ -49,9 +53,31 @@ class GlobalSelection(Selection[Values], Generic[Values, Refit]):
         self._ranges = stage.delta.ranges
         self._level = None if width(self._ranges) else float(self._ranges[0, 0])
         self._tau = spaced_levels(self._ranges).round(12) if self._level is None else self._level
-        self._delta, self._penalized_path = stage.delta, self._in_given_units(choice.fit.path)
-        self.initial_path = self._in_given_units(stage.initial.path)
+        self._delta, self._weight = replace(stage.delta, outline=False), stage.weight
         self.initial_lambda = float(stage.initial.lambda_)
+        if not stage.delta.outline:  # otherwise these are traced when they are asked for
+            self._initial = stage.initial
+            self._penalized_path = self._in_given_units(choice.fit.path)
+
+    @cached_property
+    def _initial(self) -> Initial:
+        return initial_lasso(self._setting.sample, self._delta, self.initial_lambda)
+
+    @cached_property
+    def initial_path(self) -> CoefficientPath:
+        """The lasso path that gave the weights."""
+        return self._in_given_units(self._initial.path)
+
+    @cached_property
+    def _penalized_path(self) -> CoefficientPath:
+        """Between the levels of an outline other columns might enter, so they are kept out."""
+        sample, choice = self._setting.sample, self._choice
+        if choice.off_path or not len(choice.support):
+            initial = Initial(0.0, refit(choice.support, sample, self._delta))
+        else:
+            initial = self._initial
+        stage = AdaptivePaths(offering(choice.support, sample), self._delta, initial, self._weight)
+        return self._in_given_units(stage.at(self.lambda_).path)
 
     def _in_given_units(self, path: Pieces) -> CoefficientPath:
         scaling = self._setting.scaling

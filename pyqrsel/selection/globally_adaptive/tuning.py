@@ -28,6 +28,7 @@ from pyqrsel.selection.globally_adaptive.paths import (
 )
 from pyqrsel.selection.tuning.choice import Candidates, Choice, OffPath, size_cap
 from pyqrsel.selection.tuning.criteria import log_loss, size_penalty
+from pyqrsel.selection.tuning.refits import Refits
 from pyqrsel.selection.tuning.score_fit import restricted_fit, warn_if_short
 from pyqrsel.selection.tuning.score_rule import choose_by_score
 from pyqrsel.solvers.simplex.pieces import Pieces
@@ -55,6 +56,7 @@ class Gic:
         self._fenced = sample if sample.fenced is None else replace(sample, y=sample.fenced)
         self._log_unit, self.phi = np.log(y_scale), size_penalty(sample)
         self._refitted: dict[bytes, float] = {}
+        self._refits = Refits(self._fenced, delta.outline_levels)
 
     def printed(self, fit: Fit) -> float:
         """(2.3): ∫ log σ̂(τ) dτ + |S|·φ. At a single level the integral is the value there."""
@@ -68,13 +70,19 @@ class Gic:
             return np.inf
         key = fit.support.tobytes()
         if key not in self._refitted:
-            plain = refit(fit.support, self._fenced, self._delta)
+            plain = self._refit(fit.support)
             self._refitted[key] = mean_over(
                 self._delta.ranges,
                 plain.breakpoints,
                 lambda tau, piece: 2.0 * spread(tau) * self._log_sigma(plain, tau, piece),
             )
         return self._refitted[key] + len(fit.support) * self.phi
+
+    def _refit(self, support: Ints) -> Pieces:
+        if not self._delta.outline:
+            return refit(support, self._fenced, self._delta)
+        columns, fits = self._refits.of(support)
+        return self._delta.outlined(fits, self._sample.free[columns])
 
     def _log_sigma(self, path: Pieces, tau: Floats, piece: Ints) -> Floats:
         return log_loss(path.loss(tau, piece) / self._sample.n, self._sample) + self._log_unit
@@ -232,6 +240,7 @@ class GlobalTuning:
                 size_of=lambda fit: len(fit.support),
                 size=len(evidence.support),
                 given=grid.given is not None,
+                large=setting.sample.is_large,
                 widest=int(widest),
             )
             chosen = tried.nearest(value) if chosen is None else chosen

@@ -35,9 +35,9 @@ class PenalizedFits:
 
     def __init__(self, penalty: Penalty, sample: Sample) -> None:
         self._penalty, self._sample, self._taus = penalty, sample, penalty.taus.tolist()
-        self._lasso = [sample.simplex() for _ in self._taus]
         two_stages = penalty.kind.adaptive or penalty.kind.slope is not None
-        self._second = [sample.simplex() for _ in self._taus if two_stages]
+        solvers = sample.simplices((1 + two_stages) * (count := len(self._taus)))
+        self._lasso, self._second = solvers[:count], solvers[count:]
         self._signal = self._adaptive_signal()
 
     def set_response(self, y: Floats) -> None:

@@ -22,7 +22,7 @@ def alternatives(sample: Sample, taus: Floats, support: Ints) -> dict[int, list[
     model, found = scores.model_of(support), {}
     for j in model:
         rest = scores.independent(without(model, j))
-        statistics = scores.test(rest).statistics
+        statistics = scores.statistics(rest)
         # In a linear model j keeps at least the difference of the two statistics. The rest of this
         # margin is for scores, which are not quite linear.
         least = max(_SIGNIFICANT, 0.8 * statistics[j] - 2.0 * _SIGNIFICANT)
@@ -32,7 +32,7 @@ def alternatives(sample: Sample, taus: Floats, support: Ints) -> dict[int, list[
         found[j] = [
             k
             for k in rivals.tolist()
-            if k not in model and scores.test(with_one(rest, k)).statistics[j] < limit
+            if k not in model and scores.statistics(with_one(rest, k))[j] < limit
         ]
     unit, twins = scores.by_column(np.arange(len(sample.factor), dtype=float)), defaultdict(list)
     for copy, kept in sample.copies.items():

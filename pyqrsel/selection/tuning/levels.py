@@ -121,7 +121,8 @@ def _until_turned(
     values: Floats, coming: Generator[LevelFit, None, None], judge: "_Judge", held_out: bool
 ) -> tuple[Candidates, list[LevelFit]]:
     sample, y_scale = judge.setting.sample, judge.setting.scaling.y_scale
-    turning = Turning(sample=sample, taus=judge.tuning.taus, held_out=held_out, y_scale=y_scale)
+    taus, tested = judge.tuning.taus, judge.tuning.score is not None and not held_out
+    turning = Turning(sample=sample, taus=taus, held_out=held_out, y_scale=y_scale, tested=tested)
     fits: list[LevelFit] = []
     tried, done, size = None, 0, turning.next_size(None)
 
@@ -225,6 +226,7 @@ def _restricted_to(
         size_of=lambda fit: len(fit.support(sample)),
         size=len(support),
         given=setting.options.grid.given is not None,
+        large=sample.is_large,
     )
     chosen, off_path = start.candidates.nearest(value), OffPath(value, fit.support(sample))
     return replace(start, chosen=chosen, off_path=off_path, restricted=fit)

@@ -69,8 +69,12 @@ class Shuffler:
 
         Every call makes the same draws.
         """
-        scores, columns = scores.astype(np.float32), w.astype(np.float32)
         rng, (sums, n) = np.random.default_rng(self.seed), scores.shape
+        # Five sums are made of three thirds of the levels, so three products give them all.
+        mixing, sizes, parts = np.linalg.svd(scores, full_matrices=False)
+        rank = max(np.count_nonzero(sizes > 1e-9 * sizes[0]), 1)
+        mixing = (mixing * sizes)[:, :rank].astype(np.float32)
+        scores, columns = parts[:rank].astype(np.float32), w.astype(np.float32, copy=False)
         draws = int(np.clip(_EXCEEDANCES / self.alpha, _FEWEST_DRAWS, _MOST_DRAWS))
         block = max(_BLOCK // (sums * max(n, self.width)), 16)
         if self.large:  # each block reads all of the columns
@@ -81,4 +85,5 @@ class Shuffler:
                 drawn = scores[:, None] * rng.choice(np.array([-1, 1], np.float32), (count, n))
             else:
                 drawn = scores.take(rng.permuted(np.tile(np.arange(n), (count, 1)), axis=1), axis=1)
-            yield (drawn.reshape(-1, n) @ columns).reshape(sums, count, -1)
+            products = (drawn.reshape(-1, n) @ columns).reshape(rank, -1)
+            yield (mixing @ products).reshape(sums, count, -1)

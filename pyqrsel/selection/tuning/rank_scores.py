@@ -16,7 +16,10 @@ from pyqrsel.core.types import Floats, Ints
 from pyqrsel.quantreg.common.problem import LinearProblem
 from pyqrsel.selection.common.losses import reduced_loss
 from pyqrsel.selection.common.sample import Sample
+from pyqrsel.selection.tuning.forecast import Fitted, Forecast
 from pyqrsel.selection.tuning.null_law import LOWEST_COUNTED, NullLaw, Shuffler
+from pyqrsel.selection.tuning.projection import Columns
+from pyqrsel.selection.tuning.refits import Refits
 from pyqrsel.selection.tuning.statistic import (
     ALIASED,
     largest,
@@ -27,20 +30,14 @@ from pyqrsel.selection.tuning.statistic import (
     share_among_ties,
     unit_columns,
 )
+from pyqrsel.solvers.reweighting import stacked
 
 #: Candidate columns, in increasing order
 Model = tuple[int, ...]
 
 #: No row's density counts as more than this multiple of the median one.
 _DENSEST = 20.0
-
-
-@dataclass(frozen=True, eq=False)
-class Tested:
-    """What the refit of one model says."""
-
-    statistics: Floats  # (p,) for adding each column; 0 for those that cannot be added
-    loss: float  # summed over the levels, and up to a constant
+_KEPT = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +66,13 @@ class RankScores:
         x *= sample.candidates
         self._x, self._rest = less_projection(x, free, np.empty_like(x)), x
         self._x /= lengths_of(self._x, ALIASED * sample.x_scale * sample.n**0.5)
-        self._tested: dict[Model, Tested] = {}
+        self._statistics: dict[Model, Floats] = {}
+        self._losses: dict[Model, float] = {}
+        self._refits = Refits(sample, taus) if sample.is_large else None
+        self._columns = None
+        if sample.is_large and sample.clusters is None and sample.grouping is None:
+            self._columns = Columns(self._x, free, self._root[:, 0])
+        self._recent: dict[Model, Fitted] = {}
 
     def model_of(self, columns: Ints) -> Model:
         return tuple(columns.tolist())
@@ -87,20 +90,36 @@ class RankScores:
     def candidates(self) -> Model:
         return self.model_of(np.flatnonzero(self._sample.candidates))
 
-    def test(self, model: Model) -> Tested:
-        if model not in self._tested:
-            sums, fitted = self._refit(span := self._span(model))
-            w = self._directions(span, self._density(fitted))
-            squares = [self._squares(frame) for frame in self._frames(span, sums, w)]
-            loss = reduced_loss(self._sample, fitted, self._taus).sum()
-            self._tested[model] = Tested(self._largest(np.concatenate(squares)), float(loss))
-        return self._tested[model]
+    def statistics(self, model: Model) -> Floats:
+        """(p,) for adding each column; 0 for those that cannot be added."""
+        if model not in self._statistics:
+            fit = self._fitted(span := self._span(model))
+            if (projection := fit.projection) is not None:
+                squares = [projection.products**2 / projection.squares]
+            else:
+                w = self._directions(span, fit.density)
+                squares = [self._squares(frame) for frame in self._frames(span, fit.sums, w)]
+            self._statistics[model] = self._largest(np.concatenate(squares))
+        return self._statistics[model]
+
+    def loss(self, model: Model) -> float:
+        """Summed over the levels, and up to a constant."""
+        if (span := self._span(model)) not in self._losses:
+            self._fitted(span)
+        return self._losses[span]
+
+    def forecast(self, model: Model) -> Forecast | None:
+        """Of the models next to this one. None if they must all be fitted."""
+        return self._fitted(model).forecast if model and self._columns else None
 
     def density(self, model: Model) -> Floats | None:
-        return self._density(self._refit(self._span(model))[1])
+        return self._fitted(self._span(model)).density
 
     def independent(self, model: Model) -> Model:
         """`model` without the columns that are aliased with earlier ones."""
+        x = self._x[:, model]
+        if not model or np.linalg.eigvalsh(x.T @ x)[0] > 100 * ALIASED**2:
+            return model
         kept: Model = ()
         for j in model:
             rest = less_projection(self._x[:, [j]], self._x[:, kept])
@@ -109,8 +128,9 @@ class RankScores:
 
     def pair_statistics(self, model: Model, firsts: Ints) -> Floats:
         """(firsts, p): the statistic for adding two columns at once, about χ²₂ under the null."""
-        (sums, fitted), joint = self._refit(model), []
-        for frame in self._frames(model, sums, self._directions(model, self._density(fitted))):
+        refit, joint = self._fitted(model), []
+        directions = self._directions(model, refit.density)
+        for frame in self._frames(model, refit.sums, directions):
             w = frame.directions
             z, correlation = frame.scores @ w, w[:, firsts].T @ w
             rest = 1.0 - correlation**2
@@ -127,7 +147,7 @@ class RankScores:
         enters as it does in its own test. The law has its `tail` only if `counted`.
         """
         sample, span, flips = self._sample, self._span(model), self._sample.clusters is not None
-        own, (sums, _) = self._own_directions(model), self._refit(span)
+        own, sums = self._own_directions(model), self._fitted(span).sums
         # Permuted scores have one density, and a mean of zero that would hide part of a direction.
         w = self._directions(span, None)
         w[:, self.columns_of(model)] = own
@@ -150,7 +170,7 @@ class RankScores:
 
     def row_scores(self, model: Model) -> Floats:
         """Summed over all levels."""
-        return np.asarray(self._refit(self._span(model))[0][0])
+        return np.asarray(self._fitted(self._span(model)).sums[0])
 
     def _span(self, model: Model) -> Model:
         """The columns to fit."""
@@ -224,17 +244,43 @@ class RankScores:
     def _freedom(self, model: Model) -> int:
         return max(self._sample.n - len(self._free) - len(model), 1)
 
-    def _refit(self, model: Model) -> tuple[Floats, Floats]:
-        """The sums of scores over levels (sums, n), at unit variance; and the fitted values."""
+    def _fitted(self, model: Model) -> Fitted:
+        """The last few are kept: the search comes back to a model after trying those next to it."""
+        fit = self._recent.pop(model) if model in self._recent else self._fit(model)
+        self._recent[model] = fit
+        if len(self._recent) > _KEPT:
+            del self._recent[next(iter(self._recent))]
+        return fit
+
+    def _fit(self, model: Model) -> Fitted:
         sample, taus = self._sample, self._taus
-        x = sample.x[:, np.union1d(self._free, np.array(model, np.int64))]
-        scores, fitted = level_scores(LinearProblem(x, sample.y, sample.weights), taus)
-        share_among_ties(scores, sample.residuals(fitted) == 0.0, x, self._root)
+        columns = np.union1d(self._free, np.array(model, np.int64))
+        x = sample.x.take(columns, axis=1)
+        if self._refits is None:
+            scores, fitted = level_scores(LinearProblem(x, sample.y, sample.weights), taus)
+        else:
+            used, fits = self._refits.of(np.array(model, np.int64))
+            scores = np.array([fit.dual for fit in fits]) - 1.0 + taus[:, None]
+            fitted = stacked(fits)[:, used.searchsorted(columns)] @ x.T
+        residuals = sample.residuals(fitted)
+        share_among_ties(scores, residuals == 0.0, x, self._root)
         sums: Floats = self._sums @ scores
         lengths = np.linalg.norm(sums, axis=1, keepdims=True)
         lengths[lengths < 1e-6] = np.inf  # a perfect fit leaves nothing to test
-        sums *= math.sqrt(self._freedom(model)) / lengths
-        return sums, fitted
+        scales = math.sqrt(self._freedom(model)) / lengths
+        self._losses.setdefault(model, float(reduced_loss(sample, fitted, taus).sum()))
+        return Fitted(
+            model=model,
+            taus=taus,
+            fitted=fitted,
+            residuals=residuals,
+            scores=scores,
+            mixing=self._sums * scales,
+            handicaps=self._handicaps,
+            sums=sums * scales,
+            density=self._density(fitted),
+            columns=self._columns,
+        )
 
 
 def covers_the_bulk(taus: Floats) -> bool:

@@ -1,7 +1,8 @@
 """The method's own fit on the columns that the score rule chose."""
 
+from bisect import bisect_left
 from collections.abc import Callable
-from itertools import chain
+from functools import cache
 from typing import TypeVar
 
 import numpy as np
@@ -26,20 +27,28 @@ def restricted_fit(
     size_of: Callable[[F], int],
     size: int,
     given: bool,
+    large: bool,
     widest: int = 1,
 ) -> tuple[float, F]:
     """A λ and the fit there, when the method is offered only the `size` chosen columns.
 
     `fit_at` makes such fits. Only the values of `grid` are tried if they were `given`.
     `widest` is the size of the largest group whose columns an L1 penalty shrinks one by one.
+    On `large` data, the value at which the last column enters is found by bisection.
     """
     eased = _EASED / widest**0.5
     beyond = grid[-1] * _RATIO ** np.arange(1, 1 if given else _MOST_STEPS)
-    entered, best = 0.0, None
-    for value in chain(grid, beyond):
-        fit = fit_at(float(value))
+    values, entered, best = np.append(grid, beyond).tolist(), 0.0, None
+    if large and size and not given:
+        fit_at = cache(fit_at)
+        first = bisect_left(values, size, hi=len(grid), key=lambda value: size_of(fit_at(value)))
+        values = values[max(first - 1, 0) :]
+    for value in values:
+        if large and not given and entered and value > eased * entered:
+            continue
+        fit = fit_at(value)
         if best is None or size_of(fit) >= size_of(best[1]):
-            best = float(value), fit
+            best = value, fit
         if size_of(fit) == size and (not size or value <= eased * (entered := entered or value)):
             break
     assert best is not None

@@ -12,8 +12,10 @@ for that few.
 With groups, each "column" here is a group.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, lru_cache, partial
+from itertools import compress
 
 import numpy as np
 
@@ -37,6 +39,9 @@ _PAIR, _BEST_FEW = 2.3, 20
 #: Signals that are not yet in the model act as noise, and hide the others. So up to this many
 #: columns that reach this share of their threshold are put in on trial.
 _TRIALS, _TRIAL_SHARE = 3, 0.6
+#: On large data, a column of the model is tested only if its forecast is within this multiple of
+#: the weakest statistic so far, or of its threshold. The last check takes the second multiple.
+_IN_PASSING, _AT_THE_END = 1.4, 2.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,11 +49,20 @@ class Evidence:
     """The model that the rule ends on, and why."""
 
     support: Ints
-    statistics: Floats  # (p,) for dropping a column of the model, or adding any other
+    known: Floats  # the `statistics`, with NaN for a column that was too strong to need its test
+    test_the_rest: Callable[[Ints], Floats]
     thresholds: Floats  # (p,)
     rate: ErrorRate
     leads: Ints  # the columns that have a threshold of their own
     capped: bool  # a column passes its threshold, but the model may not grow
+
+    @cached_property
+    def statistics(self) -> Floats:
+        """(p,) for dropping a column of the model, or adding any other."""
+        statistics, untested = self.known.copy(), np.flatnonzero(np.isnan(self.known))
+        if len(untested):
+            statistics[untested] = self.test_the_rest(untested)
+        return statistics
 
 
 def choose_by_score(
@@ -65,26 +79,37 @@ def choose_by_score(
     share, alpha = _ALONE if alone else _FINDING_LEADS, rate.value * (_OF_FDR if rate.is_fdr else 1)
     model, search = rule(scores=scores, alpha=share * alpha).run(scores.model_of(start))
     question_independence(sample, scores, model)
-    leads = () if alone else model
+    leads, density = ((), None) if alone else (model, scores.density(model))
     if not alone:
-        scores = scores_of(sample, taus, scores.density(leads))
+        scores = scores_of(sample, taus, density)
         model, search = rule(
             scores=scores,
             alpha=_FOR_OTHERS * alpha,
             leads=leads,
             alpha_of_leads=_FOR_LEADS * alpha,
         ).run(leads)
-    statistics = scores.test(model).statistics.copy()
-    statistics[list(model)] = [search.own(model, j) for j in model]
+    statistics = scores.statistics(model).copy()
+    statistics[list(model)] = np.nan
+    for j in search.doubtful(model):
+        statistics[j] = search.own(model, j)
     passing = np.flatnonzero(search.strengths(model) > 1.0).tolist()
     return Evidence(
         support=scores.columns_of(model),
-        statistics=scores.by_column(statistics),
+        known=scores.by_column(statistics),
+        test_the_rest=partial(_own_statistics, sample, taus, density, model),
         thresholds=scores.by_column(search.thresholds(model)),
         rate=rate,
         leads=scores.columns_of(leads),
         capped=any(scores.size(with_one(model, j)) > cap for j in passing),
     )
+
+
+def _own_statistics(
+    sample: Sample, taus: Floats, density: Floats | None, model: Model, columns: Ints
+) -> Floats:
+    scores = RankScores(sample, taus, density)
+    scores.loss(model)  # the others start from its fit
+    return np.array([scores.statistics(without(model, j))[j] for j in columns])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -118,7 +143,8 @@ class _Rule:
 
 class _Search:
     def __init__(self, rule: _Rule, laws: list[NullLaw]) -> None:
-        self._rule, self._laws, self._test = rule, laws, rule.scores.test
+        self._rule, self._laws, self._statistics = rule, laws, rule.scores.statistics
+        self._forecast = lru_cache(1)(rule.scores.forecast)
         self._of_all = rule.threshold or max(law.of_all(rule.alpha) for law in laws)
 
     def run(self, model: Model) -> Model:
@@ -136,12 +162,19 @@ class _Search:
 
     def own(self, model: Model, j: int) -> float:
         """The statistic of a column of the model, given the rest."""
-        return float(self._test(without(model, j)).statistics[j])
+        return float(self._statistics(without(model, j))[j])
+
+    def doubtful(self, model: Model) -> Model:
+        """The columns of the model that might not pass."""
+        if (forecast := self._forecast(model)) is None:
+            return model
+        weak = forecast.cautious < _AT_THE_END * self.thresholds(model)[list(model)]
+        return tuple(compress(model, weak))
 
     def thresholds(self, model: Model) -> Floats:
         """A lead competes only with the leads that are out of the model (Hochberg 1988)."""
         rule, size = self._rule, len(model)
-        thresholds = np.full(len(self._test(model).statistics), self._threshold(size + 1))
+        thresholds = np.full(len(self._statistics(model)), self._threshold(size + 1))
         thresholds[list(model)] = self._threshold(size)
         out = [j for j in rule.leads if j not in model]
         for j in rule.leads:
@@ -156,14 +189,14 @@ class _Search:
 
     def strengths(self, model: Model) -> Floats:
         """Each column's statistic for entering, over its threshold."""
-        return self._test(model).statistics / self.thresholds(model)
+        return self._statistics(model) / self.thresholds(model)
 
     def _settle(self, model: Model) -> Model:
         """Take the first step that applies, until there is none or a model comes again."""
         seen = set()
         while model not in seen:
             seen.add(model)
-            moves = (step(model) for step in (self._add, self._drop, self._swap))
+            moves = (step(model) for step in (self._add, self._drop_soon, self._swap, self._drop))
             model = next((new for new in moves if new != model), model)
         # A cycle can leave a weak column, and ties one that does not move the fit at these levels.
         while (smaller := self._drop_idle(self._drop(model))) != model:
@@ -184,34 +217,53 @@ class _Search:
 
     def _drop(self, model: Model) -> Model:
         thresholds = self.thresholds(model)
-        strength, j = min(((self.own(model, j) / thresholds[j], j) for j in model), default=(2, 0))
+        strengths = ((self.own(model, j) / thresholds[j], j) for j in self.doubtful(model))
+        strength, j = min(strengths, default=(2, 0))
         return model if strength > 1.0 else without(model, j)
 
+    def _drop_soon(self, model: Model) -> Model:
+        """`_drop`, with tests of only the few columns that are forecast to be weakest."""
+        if (forecast := self._forecast(model)) is None:
+            return self._drop(model)
+        thresholds, weakest, smaller = self.thresholds(model), 1.0, model
+        for guess, j in sorted(
+            zip(forecast.statistics / thresholds[list(model)], model, strict=True)
+        ):
+            if guess > _IN_PASSING * weakest:
+                break
+            if (strength := self.own(model, j) / thresholds[j]) <= weakest:
+                weakest, smaller = strength, without(model, j)
+        return smaller
+
     def _drop_idle(self, model: Model) -> Model:
-        idle = [j for j in model if not self._fits_better(model, without(model, j))]
+        idle = [j for j in self.doubtful(model) if not self._fits_better(model, without(model, j))]
         return without(model, min(idle, key=lambda j: self.own(model, j))) if idle else model
 
     def _swap(self, model: Model) -> Model:
         """Replace a column by a correlated one that it stands in for."""
-        for j in model:
+        forecast, threshold = self._forecast(model), self._threshold(len(model))
+        exposed = forecast.may_be_replaced(threshold) if forecast else [True] * len(model)
+        for place, j in compress(enumerate(model), exposed):
             rest = without(model, j)
-            statistics = self._test(rest).statistics.copy()
+            statistics = self._statistics(rest).copy()
             statistics[j] = 0.0
-            other = with_one(rest, int(np.argmax(statistics)))
-            passes = statistics.max() > self._threshold(len(model))
+            other = with_one(rest, best := int(np.argmax(statistics)))
+            passes = statistics.max() > threshold
+            if passes and forecast:
+                passes = forecast.may_fit_better(np.array([best]))[place, 0]
             if passes and self._may_replace(j, rest, other) and self._fits_better(other, model):
                 return other
         return model
 
     def _may_replace(self, j: int, rest: Model, other: Model) -> bool:
         """A larger group fits better by chance, so it must also have the larger statistic."""
-        size, statistics = self._rule.scores.size, self._test(rest).statistics
+        size, statistics = self._rule.scores.size, self._statistics(rest)
         if size(other) <= size(with_one(rest, j)):
             return True
         return self._has_room(other) and bool(statistics.max() > statistics[j])
 
     def _add_pair(self, model: Model) -> Model:
-        scores, statistics = self._rule.scores, self._test(model).statistics
+        scores, statistics = self._rule.scores, self._statistics(model)
         firsts = np.argsort(-statistics, kind="stable")[: min(_BEST_FEW, (statistics > 0).sum())]
         if not len(firsts) or not self._has_room(model, 2):
             return model
@@ -235,7 +287,7 @@ class _Search:
         return model
 
     def _fits_better(self, model: Model, other: Model) -> bool:
-        loss, rival = self._test(model).loss, self._test(other).loss
+        loss, rival = self._rule.scores.loss(model), self._rule.scores.loss(other)
         return loss < rival - 1e-9 * abs(rival)
 
 

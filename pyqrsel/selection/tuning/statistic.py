@@ -68,13 +68,18 @@ def less_projection(
     """The residuals of least squares."""
     if not on.shape[1]:
         return np.positive(x, out=out)
-    basis, sizes, _ = np.linalg.svd(unit_columns(on, 0.0), full_matrices=False)
-    basis = basis[:, sizes > 1e-11]
+    basis = orthonormal(on)
     rows = basis.T
     if weights is not None:
-        rows = np.linalg.solve((rows * weights) @ basis, rows * weights)
+        rows = np.asarray(np.linalg.solve((rows * weights) @ basis, rows * weights), np.float64)
     projection: Floats = np.matmul(basis, rows @ x, out=out)
     return np.subtract(x, projection, out=projection)
+
+
+def orthonormal(x: Floats) -> Floats:
+    """A basis of the span of the columns."""
+    basis, sizes, _ = np.linalg.svd(unit_columns(x, 0.0), full_matrices=False)
+    return np.asarray(basis[:, sizes > 1e-11])
 
 
 def unit_columns(x: Floats, least: float | Floats) -> Floats:

@@ -31,12 +31,13 @@ class Turning:
     taus: Floats
     held_out: bool  # the criterion is a loss in the units of the data
     y_scale: float
+    tested: bool  # the best model is only the start of the score rule
 
     def next_size(self, tried: Candidates | None) -> float:
         """The size of model at which the criterion is next looked at."""
         if tried is None:
             return 2 * self._more
-        return max(self._enough(tried), _GROWTH * tried.sizes[-1])
+        return max(self._enough(tried), (1.0 if self.tested else _GROWTH) * tried.sizes[-1])
 
     def has_turned(self, tried: Candidates, fits: Sequence[LevelFit]) -> bool:
         best, sample = int(np.argmin(tried.criterion)), self.sample
@@ -53,7 +54,9 @@ class Turning:
         return _MORE_HELD_OUT if self.held_out else _MORE
 
     def _enough(self, tried: Candidates) -> int:
-        return int(2 * tried.sizes[np.argmin(tried.criterion)] + self._more)
+        best = tried.sizes[np.argmin(tried.criterion)]
+        halfway = max((best + self.sample.candidates.sum()) // 2, best + 10)
+        return int(min(2 * best + self._more, halfway if self.tested else np.inf))
 
     def _hides_a_signal(self, fit: LevelFit) -> bool:
         """Whether all columns together explain more of the residuals' signs than noise would.

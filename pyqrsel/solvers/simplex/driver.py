@@ -4,6 +4,7 @@ from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
 from functools import partial
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -74,6 +75,15 @@ class Simplex:
         self._uneven = weights is not None and (
             self._data.weights.min() < _LIGHTEST * self._data.weights.sum()
         )
+
+    def twin(self) -> Self:
+        """A solver with a basis of its own, on the same arrays. Use both in one thread.
+
+        A new response must be given to both.
+        """
+        other = copy(self)
+        other._basis, other._spare = self._cold_basis(1.0), None
+        return other
 
     def set_response(self, y: Floats) -> None:
         self._units.response(y, self._data.y)

@@ -57,9 +57,9 @@ def test_the_grid_goes_on_for_a_pair_of_columns_that_enter_late(monkeypatch):
 
 def test_the_global_grid_leaps_over_repeats_of_a_model(monkeypatch):
     x, y = draw()
-    short = qr.rq_global(x, y + 3 * x[:, :3].sum(axis=1))
+    short = qr.rq_global(x, y + 3 * x[:, :3].sum(axis=1), select="gic_refit")
     monkeypatch.setattr(Sample, "is_large", False)
-    whole = qr.rq_global(x, y + 3 * x[:, :3].sum(axis=1))
+    whole = qr.rq_global(x, y + 3 * x[:, :3].sum(axis=1), select="gic_refit")
     assert len(short.tuning) < len(whole.tuning)
     assert (short.selected, short.lambda_) == (whole.selected, whole.lambda_)
     assert set(map(tuple, short.tuning["selected"])) == set(map(tuple, whole.tuning["selected"]))
