@@ -11,7 +11,7 @@ from pyqrsel.inference.density import DensityError
 
 @dataclass(frozen=True, eq=False)
 class Root:
-    """Some columns of H⁻¹ and the sparse J, in any coordinates that the levels share."""
+    """Some columns of H⁻¹, and J, in any coordinates that the levels share."""
 
     half: Floats
     gram: Any
@@ -64,4 +64,5 @@ def sandwich(x: Floats, tau: float, density: Floats) -> Covariance:
     q, to_beta = orthonormal(x)
     half = to_beta @ inverse_hessian(q, density)
     cov = tau * (1.0 - tau) * half @ half.T
-    return Covariance(cov, float(density.mean()), half @ to_beta.T, x.T @ x, densities=density)
+    root = Root(half.T, np.eye(len(half)))
+    return Covariance(cov, float(density.mean()), half @ to_beta.T, x.T @ x, None, root, density)

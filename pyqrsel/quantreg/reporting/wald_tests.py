@@ -89,7 +89,9 @@ def _covariance(summaries: Sequence[RqSummary], taus: Floats) -> Floats:
         overlaps = [summary._overlaps for summary in summaries if summary._overlaps is not None]
         return cluster_covariance(influences, np.hstack(overlaps) if overlaps else None)
     bridge = np.minimum.outer(taus, taus) - np.outer(taus, taus)
-    if roots := [summary._root for summary in summaries if summary._root is not None]:
+    roots = [summary._root for summary in summaries if summary._root is not None]
+    # A dense fit and a sparse one have their roots in different coordinates.
+    if len(roots) == len(summaries) and len({type(root.gram) for root in roots}) == 1:
         pairs = list(enumerate(roots))
         return np.block([[bridge[k, m] * a.times(b) for m, b in pairs] for k, a in pairs])
     if first.se == "iid":  # each covariance is τ(1 − τ)·s²·(X'X)⁻¹, for the sparsity s = 1 / scale

@@ -107,3 +107,16 @@ def test_names_may_hold_brackets_commas_signs_and_spaces():
 def test_bad_hypotheses_name_their_cause(hypothesis, options, message):
     with pytest.raises(qr.InputError, match=message):
         FITS.test(hypothesis, **options)
+
+
+@pytest.mark.parametrize("se", ["nid", "ker"])
+def test_a_test_across_levels_does_not_depend_on_centring(se):
+    rng = np.random.default_rng(0)
+    year, y = rng.integers(1990, 2020, 3000), rng.normal(size=3000)
+    raw, centred = (
+        qr.rq("y ~ u + I(u^2) + cube", [0.3137, 0.5137], {"y": y, "u": u, "cube": u**3})
+        .test("cube[0.3137] = cube[0.5137]", se=se)
+        .table.to_numpy()
+        for u in (year, year - 2005)
+    )
+    np.testing.assert_allclose(raw, centred, rtol=1e-5)
