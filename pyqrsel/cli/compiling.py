@@ -37,8 +37,9 @@ def _large_fits() -> None:
     qr.rq_fit(np.asfortranarray(x), y, _LEVELS)
     qr.rq_path(x[:5000], y[:5000])
     qr.rq_fit(*_sample(3000, 150), method="fn")
+    qr.rq_fit(*_sample(5000, 50), method="lasso", lambda_=500.0)
     data = {"y": y[:20_000], "x": x[:20_000, 0], "group": np.arange(20_000)}
-    qr.rq("y ~ x + factor(group %% 40)", data=data, method="fn")
+    qr.rq("y ~ x + factor(group %% 100)", data=data, method="fn")
     qr.rq("y ~ x + factor(group %% 300)", data=data, subset="group < 6000", method="sfn")
 
 
@@ -67,6 +68,7 @@ def _draws() -> None:
 
 def _selection() -> None:
     x, y = _sample(60, 80)
+    qr.rq_pen(x, y, groups=np.arange(80) // 4, select="bic", nlambda=20)
     qr.rq_global(x, y)
     qr.rq_pen(x, y, penalty="scad", nlambda=5)
     qr.rq_pen(x, y, penalty="enet", select="bic", nlambda=20)

@@ -76,7 +76,8 @@ class Rows:
         x, p = self.x, self.x.shape[1]
         total = np.zeros((p, p))
         if not isinstance(x, np.ndarray):
-            _lower_gram(x.indptr, x.indices, x.data, q, total)
+            starts, columns = (part.astype(np.int64, copy=False) for part in (x.indptr, x.indices))
+            _lower_gram(starts, columns, x.data, q, total)
             return total + np.tril(total, -1).T
         root, step = np.sqrt(q), max(_BLOCK // p, 2048)
         for first in range(0, len(q), step):
