@@ -13,13 +13,14 @@ from pyqrsel.core.errors import SolverError
 from pyqrsel.core.types import Floats, Ints
 from pyqrsel.solvers.jit import inner, kernel
 
-#: Up to this many columns, or this share of non-zeros in the factor, dense Cholesky is faster.
+#: Up to this many columns, or from this share of non-zeros in A'A, dense Cholesky is faster.
 _DENSE_COLUMNS, _DENSE_SHARE = 300, 0.1
 #: Added in turn to the unit diagonal, until rounding leaves the matrix positive definite.
 _RIDGES = (1e-15, 1e-13, 1e-11, 1e-9)
 _PRODUCTS_PER_CALL = 10**8
-#: A complement of more columns is dense only where the whole factor would be.
-_MOST_DENSE = 12_000
+#: The times of an entry and of a product in a sparse factor, and of an entry in a dense one. In
+#: these units a dense factor of m columns takes m³ for its products.
+_BY_ENTRY, _BY_PRODUCT, _BY_DENSE_ENTRY = 20_000, 40, 500
 
 Solve = Callable[[Floats], Floats]
 
@@ -175,13 +176,28 @@ def _elimination(pattern: Any) -> Ints | _Split | None:
     if pattern.nnz > _DENSE_SHARE * p * p:
         return None
     split = _split(_lower(pattern))
-    size = len(split.rest)
-    if size <= _MOST_DENSE:
-        met = split.cross.astype(bool)
-        if size <= _DENSE_COLUMNS or (met.T @ met).nnz > _DENSE_SHARE / 2 * size * size:
-            return split
-    order = _sparse_order(pattern, _DENSE_SHARE * (size if size <= _MOST_DENSE else p) ** 2)
-    return split if order is None else order
+    size, crowded = len(split.rest), np.diff(pattern.indptr) > 10 * np.sqrt(p)
+    if size <= _DENSE_COLUMNS or _fills_up(split.cross[:, ~crowded[split.rest]].astype(bool)):
+        return split
+    # A minimum-degree order, with the crowded columns last.
+    rest = np.flatnonzero(~crowded)
+    trial = _factor(pattern[rest][:, rest] + p * sparse.identity(len(rest)), "MMD_AT_PLUS_A")
+    lengths = np.diff(trial.L.indptr) + float(crowded.sum())
+    if lengths @ (_BY_ENTRY + _BY_PRODUCT * lengths) > size**2 * (size + _BY_DENSE_ENTRY):
+        return split
+    return np.append(rest[np.argsort(trial.perm_c)], np.flatnonzero(crowded))
+
+
+def _fills_up(cross: Any) -> bool:
+    """Whether the complement's factor is plainly dense, so that a trial would be slow and futile.
+
+    It is if each column meets many others, and through those most of the rest.
+    """
+    met, size = sparse.csr_array(cross.T @ cross), cross.shape[1]
+    some = met[:: max(size // 16, 1)]
+    return bool(
+        met.nnz >= _DENSE_SHARE / 2 * size**2 and (some @ met).nnz >= some.shape[0] * size / 2
+    )
 
 
 def _split(lower: Any) -> _Split:
@@ -196,19 +212,6 @@ def _split(lower: Any) -> _Split:
     below = places[rest]
     cross = sparse.csr_array(places[own][:, rest] + below[:, own].T).sorted_indices()
     return _Split(own, rest, cross, below[:, rest].tocoo())
-
-
-def _sparse_order(pattern: Any, most_entries: float) -> Ints | None:
-    """A minimum-degree order with the crowded columns last, or None if its factor is too full."""
-    p, degrees = pattern.shape[0], np.diff(pattern.indptr)
-    crowded = degrees > 10 * np.sqrt(p)
-    if crowded.all():
-        return None
-    rest = np.flatnonzero(~crowded)
-    trial = _factor(pattern[rest][:, rest] + p * sparse.identity(len(rest)), "MMD_AT_PLUS_A")
-    if trial.nnz > most_entries:
-        return None
-    return np.append(rest[np.argsort(trial.perm_c)], np.flatnonzero(crowded))
 
 
 def kernel_parts(matrix: Any) -> tuple[Any, Any, Floats]:

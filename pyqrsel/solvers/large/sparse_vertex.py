@@ -10,22 +10,26 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from pyqrsel.core.types import Bools, Ints
+from pyqrsel.core.types import Bools, Floats, Ints
 from pyqrsel.solvers.highs import run_highs, tight_simplex
 from pyqrsel.solvers.large.interior import Estimate
 from pyqrsel.solvers.large.rows import Rows
 from pyqrsel.solvers.large.vertex import Proved, Vertex
 
 _ROUNDS = 6
-#: HiGHS solves at a level this much nearer the median. Of tied optima it then ends on a vertex.
+#: HiGHS solves at levels about this much nearer the median. Of tied optima it then ends on a
+#: vertex. They differ by row, since equal ones can cancel between crossed factors.
 _NUDGE = 1e-7
 
 
 def sparse_vertex(rows: Rows, tau: float, estimate: Estimate) -> Proved | None:
     """None if no vertex near the estimate is proved optimal."""
     inside, above = _nearest(rows.x, estimate), estimate.residuals > 0.0
+    taus = tau + np.copysign(_NUDGE, 0.5 - tau) * np.random.default_rng(0).uniform(
+        0.5, 1.5, len(above)
+    )
     for _ in range(_ROUNDS):
-        basis = _basis(rows, tau + np.copysign(_NUDGE, 0.5 - tau), estimate, inside, above)
+        basis = _basis(rows, taus, estimate, inside, above)
         if basis is None:  # the rows inside cannot balance the others
             distances = np.abs(estimate.residuals)
             inside |= distances <= np.quantile(distances, min(3.0 * inside.mean(), 1.0))
@@ -51,11 +55,13 @@ def _nearest(x: Any, estimate: Estimate) -> Bools:
     return inside
 
 
-def _basis(rows: Rows, tau: float, estimate: Estimate, inside: Bools, above: Bools) -> Ints | None:
+def _basis(
+    rows: Rows, taus: Floats, estimate: Estimate, inside: Bools, above: Bools
+) -> Ints | None:
     """Of the dual program on the rows inside. It sets their sides in `above`."""
     which, p = np.flatnonzero(inside), rows.x.shape[1]
     x, weights = rows.x[which], rows.weights[which]
-    balance = (rows.weights * (1.0 - tau - (above & ~inside))) @ rows.x
+    balance = (rows.weights * (1.0 - taus - (above & ~inside))) @ rows.x
     costs = -estimate.residuals[which] / (np.median(np.abs(estimate.residuals)) + 1e-6)
     highs = tight_simplex()
     highs.addRows(p, balance, balance, 0, np.zeros(p, np.int32), [], [])
