@@ -17,3 +17,8 @@ _RECORDED = ("-0x1.3bc2ae48852d6p-6", "0x1.31c0a55afeaffp-2", "-0x1.2f691af9bb2a
 
 def rounds_as_recorded(session: Session) -> bool:
     return list(session.call(_PROBE)) == [float.fromhex(bits) for bits in _RECORDED]
+
+
+def pivots_as_recorded(session: Session) -> bool:
+    """The same for quantreg's simplex alone, which uses no BLAS."""
+    return list(session.call(_PROBE))[:2] == [float.fromhex(bits) for bits in _RECORDED[:2]]

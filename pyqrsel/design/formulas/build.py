@@ -196,8 +196,11 @@ def _weights(weights: Floats, index: pd.Index) -> Floats:
 
 
 def _require_finite(matrix: Any, names: Sequence[str], index: pd.Index) -> None:
-    finite = np.isfinite(matrix.data if is_sparse(matrix) else matrix)
-    if not finite.all():
+    values = matrix.data if is_sparse(matrix) else matrix
+    with np.errstate(all="ignore"):
+        if np.isfinite(np.vdot(values, values)):  # a quicker pass, which only overflow misleads
+            return
+    if not (finite := np.isfinite(values)).all():
         row, column = divmod(at := int(finite.argmin()), len(names))
         if is_sparse(matrix):
             row, column = int(np.searchsorted(matrix.indptr, at, "right")) - 1, matrix.indices[at]

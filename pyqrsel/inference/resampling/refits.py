@@ -15,7 +15,7 @@ from pyqrsel.solvers.ties.barrodale_roberts import preferred_vertex
 
 _TIED_IN_A_ROW = 4
 #: Below this many cells, compressed rows cost more than they save.
-_FEW_CELLS = 300_000
+_FEW_CELLS = 500_000
 
 
 def fit_as_in_r(
@@ -65,7 +65,8 @@ class FullFit:
 
     def to_rows(self, rows: Ints) -> Floats:
         """The fits to the rows drawn, which count from 1."""
-        simplex, fits, tied = deepcopy(self.simplex), [], 0
+        simplex, fits = deepcopy(self.simplex), []
+        tied = 0 if simplex.is_unique() else _TIED_IN_A_ROW - 1
         for drawn in rows - 1:
             counts = np.bincount(drawn, minlength=len(self.y)).astype(np.float64)
             # With dummies nearly every optimum is tied, and a warm start would be wasted.
@@ -75,18 +76,21 @@ class FullFit:
         return np.array(fits)
 
     @cached_property
+    def _by_column(self) -> Floats:
+        return np.asfortranarray(self.x)
+
+    @cached_property
     def _rows(self) -> Rows:
         return conditioned_rows(self.x, self.y, None, self.x.size < _FEW_CELLS)
 
     def _as_in_r(self, drawn: Ints, counts: Floats) -> Floats:
         """R's vertex, proved on the full fit's own rows with the counts as their weights."""
-        x, y = self.x.take(drawn, axis=0), self.y[drawn]
-        found = preferred_vertex(x, y, self.tau)
+        found = preferred_vertex(self._by_column, self.y, self.tau, drawn)
         if found is not None and (vertex := Vertex.through(self._rows, drawn[found[0]])):
             above = np.bincount(drawn, found[1], len(counts)) / np.maximum(counts, 1.0)
             if proved := vertex.proved(self.tau, above, counts):
                 return proved.solution.coefficients
-        return fit_as_in_r(x, y, self.tau, likely_tied=True)
+        return fit_as_in_r(self.x[drawn], self.y[drawn], self.tau, likely_tied=True)
 
     def to_weights(self, weights: Floats) -> Floats:
         simplex, fits = deepcopy(self.simplex), []

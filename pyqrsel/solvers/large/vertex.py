@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -37,10 +38,12 @@ class Vertex:
     @classmethod
     def through(cls, rows: Rows, basis: Ints) -> "Vertex | None":
         """None if they do not determine one."""
-        if (solve := _factor(rows, basis)) is None:
+        few = len(basis) < _MANY_COLUMNS or isinstance(rows.x, np.ndarray)
+        x, y = rows.take(basis) if few else rows.x[basis], rows.y[basis]
+        if (solve := _factor(x)) is None:
             return None
-        beta = solve(rows.y[basis], "N")
-        beta += solve((rows.y - rows.x @ beta)[basis], "N")
+        beta = solve(y, "N")
+        beta += solve(y - x @ beta, "N")
         beta[np.abs(beta) * rows.tops <= ZERO * np.abs(beta).max()] = 0.0
         return cls(rows, basis, solve, beta, rows.y - rows.x @ beta)
 
@@ -90,17 +93,17 @@ def in_given_units(solution: Solution, rows: Rows) -> Solution:
     return Solution(rows.units.coefficients(beta), solution.dual, *losses)
 
 
-def _factor(rows: Rows, basis: Ints) -> _Solve | None:
+def _factor(x: Any) -> _Solve | None:
     try:
-        if isinstance(rows.x, np.ndarray) or len(basis) < _MANY_COLUMNS:
-            inverse = np.linalg.inv(rows.take(basis))
+        if isinstance(x, np.ndarray):
+            inverse = np.linalg.inv(x)
             if not np.abs(inverse).max() < _NEARLY_SINGULAR:
                 return None
             return lambda right, way: (inverse.T if way == "T" else inverse) @ right
         from scipy.sparse import csc_matrix
         from scipy.sparse.linalg import splu
 
-        factor = splu(csc_matrix(rows.x[basis]))
+        factor = splu(csc_matrix(x))
     except (np.linalg.LinAlgError, RuntimeError):
         return None
     solve: _Solve = factor.solve

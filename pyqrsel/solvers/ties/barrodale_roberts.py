@@ -10,8 +10,6 @@ The order among equals imitates R. Its published source is the authors' listing 
 Roberts 1974, Algorithm 478, Communications of the ACM 17), and it was settled by running R.
 """
 
-from typing import Any
-
 import numpy as np
 
 from pyqrsel.core.types import Bools, Floats, Ints
@@ -33,10 +31,10 @@ class Tableau:
     variables: ±(1 + row) for a part of a residual, 0 for a coefficient.
     """
 
-    def __init__(self, x: Any, y: Floats, tau: float) -> None:
-        n, p = x.shape
-        self._table, self._search = table_of(x, y), search_of(n)
+    def __init__(self, x: Floats, y: Floats, tau: float, drawn: Ints | None = None) -> None:
+        self._table, p = table_of(x, y, drawn), x.shape[1]
         self.lines, self.slots = self._table.lines, self._table.slots
+        self._search = search_of(len(self.lines))
         self.gains, self._steps = self._table.gains[:p], 0
         constant, slope = _gains(self._table, 0)
         self.gains[:] = constant + tau * slope
@@ -73,9 +71,15 @@ class Tableau:
         return constant, at_zero + slope - 2.0 * (self.slots > 0) - constant
 
 
-def preferred_vertex(x: Any, y: Floats, tau: float) -> tuple[Ints, Bools] | None:
-    """(interpolated rows, which rows are above the fit), or None if the rule gives no answer."""
-    if len(y) > MOST_ROWS or not (tableau := Tableau(x, y, tau)).optimize():
+def preferred_vertex(
+    x: Floats, y: Floats, tau: float, drawn: Ints | None = None
+) -> tuple[Ints, Bools] | None:
+    """(interpolated rows, which rows are above the fit), or None if the rule gives no answer.
+
+    With `drawn`, it is that of x[drawn] and y[drawn]. The columns of x should then be contiguous.
+    """
+    n = len(y if drawn is None else drawn)
+    if n > MOST_ROWS or not (tableau := Tableau(x, y, tau, drawn)).optimize():
         return None
     return np.abs(tableau.slots) - 1, tableau.above()
 

@@ -1,6 +1,6 @@
 """The tableau of `barrodale_roberts`: its storage, and Jordan exchanges that round as R's do."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,27 +33,29 @@ class Table(NamedTuple):
     due: Ints  # (p + 1, _PENDING + 2): the exchanges that change a column, their count, the column
 
 
-def table_of(x: Any, y: Floats) -> Table:
-    """At β = 0, without its gains. x may be a CSR array."""
-    n, p = x.shape
-    signs, columns = np.where(y < 0.0, -1.0, 1.0), _aligned_zeros(p + 1, n)
-    if isinstance(x, np.ndarray):
+def table_of(x: Floats, y: Floats, drawn: Ints | None) -> Table:
+    """At β = 0, without its gains. It has the rows `drawn`, or all."""
+    y = y if drawn is None else y[drawn]
+    n, p = len(y), x.shape[1]
+    signs, columns = np.where(y < 0.0, -1.0, 1.0), _aligned(p + 1, n)
+    if drawn is None:
         for first in range(0, n, 512):
             columns[:p, first : min(first + 512, n)] = x[first : first + 512].T
     else:
-        columns[x.indices, np.repeat(np.arange(n), np.diff(x.indptr))] = x.data
-    columns[p, :n] = y
+        for values, column in zip(x.T, columns, strict=False):
+            values.take(drawn, out=column[:n], mode="wrap")
+    columns[p, :n], columns[:, n:] = y, 0.0
     return Table(
-        columns, signs, _aligned_zeros(_PENDING, n), np.zeros((_PENDING, p + 1)),
+        columns, signs, _aligned(_PENDING, n), np.zeros((_PENDING, p + 1)),
         np.zeros(1, np.int64), np.zeros(p + 1), np.arange(1, n + 1) * signs.astype(np.int64),
         np.zeros(p, np.int64), np.zeros((2, p + 1)), np.zeros((p + 1, _PENDING + 2), np.int64),
     )  # fmt: skip
 
 
-def _aligned_zeros(count: int, length: int) -> Floats:
+def _aligned(count: int, length: int) -> Floats:
     """Each row starts a cache line, and has an odd number of them, so rows share no cache set."""
     length = _LINE * (-(-length // _LINE) | 1)
-    room = np.zeros(count * length + _LINE)
+    room = np.empty(count * length + _LINE)
     first = -(room.ctypes.data // 8) % _LINE
     return room[first : first + count * length].reshape(count, length)
 

@@ -13,6 +13,7 @@ import pytest
 import pyqrsel as qr
 from pyqrsel.solvers.jit import inner, kernel, lazy, strict_kernel
 from pyqrsel.solvers.simplex import pivoting
+from tests.support import hard_problems as hard
 
 
 class Pair(NamedTuple):
@@ -105,6 +106,42 @@ def test_a_wrong_setting_is_named(process):
 def test_kernels_and_public_functions_are_pickled_by_name():
     for function in (pivoting.run, qr.rq):
         assert pickle.loads(pickle.dumps(function)) is function
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_a_large_fit_stays_interpreted(process, monkeypatch, weighted):
+    monkeypatch.setattr(process, "spent", -60.0)
+    rng = np.random.default_rng(0)
+    x = np.column_stack([np.ones(12_000), rng.normal(size=(12_000, 3)), rng.random(12_000) < 0.3])
+    y, weights = x.sum(axis=1) + rng.standard_t(2, 12_000), rng.integers(0, 4, 12_000) ** weighted
+    first = qr.rq_wfit(x, y, [0.3137, 0.3337], weights)
+    assert process.way == "auto"
+    process.way = "compiled"
+    later = qr.rq_wfit(x, y, [0.3137, 0.3337], weights)
+    np.testing.assert_allclose(first.coefficients, later.coefficients, rtol=1e-10)
+    np.testing.assert_allclose(first.dual[weights > 0], later.dual[weights > 0], atol=1e-8)
+
+
+@pytest.mark.filterwarnings("ignore::pyqrsel.NonUniqueWarning")
+@pytest.mark.parametrize("method", ["br", "fn"])
+def test_a_tie_is_settled_alike_before_the_switch_and_after(process, monkeypatch, method):
+    monkeypatch.setattr(process, "spent", -60.0)
+    x, y = np.eye(6)[np.arange(1200) % 6], np.random.default_rng(0).normal(size=1200)
+    first = qr.rq_fit(x, y, method=method)
+    process.way = "compiled"
+    assert first.unique is False
+    np.testing.assert_allclose(first.coefficients, qr.rq_fit(x, y, method=method).coefficients)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("family", hard.PLAIN)
+def test_hard_data_before_the_switch(process, monkeypatch, family):
+    monkeypatch.setattr(process, "spent", -1.0)
+    problem = family(np.random.default_rng(3), 1100, 5)
+    weights = np.ones(len(problem.y)) if problem.weights is None else problem.weights
+    fit = qr.rq_wfit(problem.x, problem.y, 0.3, weights, method="fn")
+    assert problem.excess(fit.coefficients, 0.3) <= 1
 
 
 _FIRST_FIT = """
