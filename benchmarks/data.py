@@ -16,13 +16,13 @@ def regression(n: int, p: int, seed: int = 1) -> tuple[Floats, Floats]:
     return x, x @ beta[:p] + rng.standard_t(3, n)
 
 
-def wages(n: int) -> tuple[Floats, Floats]:
-    """Log wages on schooling, experience and its square, sex, and 49 dummies for the states."""
+def wages(n: int, states: int = 50) -> tuple[Floats, Floats]:
+    """Log wages on schooling, experience and its square, sex, and dummies for the states."""
     rng = np.random.default_rng(3)
     school, years, female, state = (
-        rng.integers(*s, n) for s in [(8, 21), (0, 45), (0, 2), (0, 50)]
+        rng.integers(*s, n) for s in [(8, 21), (0, 45), (0, 2), (0, states)]
     )
-    x = np.column_stack([np.ones(n), school, years, years**2, female, np.eye(50)[state, 1:]])
+    x = np.column_stack([np.ones(n), school, years, years**2, female, np.eye(states)[state, 1:]])
     return x, x[:, :5] @ [1.0, 0.08, 0.03, -0.0005, -0.2] + 0.5 * rng.normal(size=n)
 
 

@@ -44,41 +44,66 @@ def _process(command: list[str], environment: dict[str, str]) -> tuple[float, Fl
     return seconds, np.array(printed[0].splitlines()[-1].split(), float)
 
 
-def _rscript() -> list[str] | None:
+def _rscript(code: str) -> list[str] | None:
     program = shutil.which("Rscript")
     if not program:
         return None
-    trial = subprocess.run([program, "-e", _FIRST_FIT_IN_R], capture_output=True)
-    return None if trial.returncode else [program, "-e", _FIRST_FIT_IN_R]
+    trial = subprocess.run([program, "-e", code], capture_output=True)
+    return None if trial.returncode else [program, "-e", code]
 
 
 def start_up(session: r.Session, scale: float) -> Iterator[Row]:
-    """Whole processes, in turns. Python has its bytecode, as after pip, and so has R."""
-    python, rscript = [sys.executable, "-c", _FIRST_FIT], _rscript()
+    subprocess.run([sys.executable, "-m", "pyqrsel", "compile"], capture_output=True, check=True)
+    targets = {"empty": 3.0, "full": 1.2}
+    yield from _starts("A first `rq` and summary", _FIRST_FIT, _FIRST_FIT_IN_R, targets, scale)
+
+
+def first_large_fit(session: r.Session, scale: float) -> Iterator[Row]:
+    """Both read the same CSV file."""
+    x, y = regression(20_000, 8)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "data.csv").as_posix()
+        names = ",".join("yabcdefg")
+        np.savetxt(path, np.column_stack([y, x[:, 1:]]), "%.12g", ",", header=names, comments="")
+        python = (
+            "import pandas as pd, pyqrsel as qr\n"
+            f"print(*qr.rq('y ~ .', data=pd.read_csv({path!r})).coefficients)"
+        )
+        in_r = f"library(quantreg); cat(coef(rq(y ~ ., data = read.csv({path!r}))))"
+        yield from _starts("A first `rq` on 20,000 × 8", python, in_r, {"empty": 2.0}, scale)
+
+
+def _starts(
+    title: str, code: str, r_code: str, targets: dict[str, float], scale: float
+) -> Iterator[Row]:
+    """Whole processes, in turns. Python has its bytecode, as after pip, and so has R.
+
+    `targets` has the most that we may take, in R's time, with an "empty" or a "full" kernel cache.
+    """
+    python, rscript = [sys.executable, "-c", code], _rscript(r_code)
     ignored = ("PYQRSEL_KERNELS", "PYTHONDONTWRITEBYTECODE")
     warm = {name: value for name, value in os.environ.items() if name not in ignored}
-    subprocess.run([sys.executable, "-m", "pyqrsel", "compile"], capture_output=True, check=True)
     runs: dict[str, list[tuple[float, Floats]]] = {"empty": [], "full": [], "R": []}
     with tempfile.TemporaryDirectory() as folder:
         warm["PYTHONPYCACHEPREFIX"] = folder
         _process(python, warm)
         for turn in range(max(round(_STARTS * scale), 1)):
             runs["empty"].append(_process(python, warm | {"NUMBA_CACHE_DIR": f"{folder}/{turn}"}))
-            runs["full"].append(_process(python, warm))
+            runs["full"] += [_process(python, warm)] if "full" in targets else []
             runs["R"] += [_process(rscript, warm)] if rscript else []
 
     def summed_up(name: str, found: list[tuple[float, Floats]]) -> Run:
         return Run(name, median(seconds for seconds, _ in found), len(found), np.nan, found[0][1])
 
-    for cache, most in (("empty", 3.0), ("full", 1.2)):
-        work, target = f"A first `rq` and summary, {cache} kernel cache", f"within {most:g}×"
+    for cache, most in targets.items():
+        work, target = f"{title}, {cache} kernel cache", f"within {most:g}×"
         ours = summed_up("pyqrsel", runs[cache])
         if not rscript:
             yield Row(work, ours, target, None)
             continue
         peer = summed_up("Rscript", runs["R"])
         ratio = peer.seconds / ours.seconds
-        wrong = "" if np.allclose(ours.answer, peer.answer, rtol=1e-6) else "R's summary differs"
+        wrong = "" if np.allclose(ours.answer, peer.answer, rtol=1e-6) else "R's numbers differ"
         yield Row(work, ours, target, ratio * most >= 1.0, peer, times(ratio), wrong=wrong)
 
 

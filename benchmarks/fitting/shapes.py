@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 import pyqrsel as qr
-from benchmarks.contenders import ours, r_peer
+from benchmarks.contenders import Run, ours, r_peer
 from benchmarks.data import regression, wages
 from benchmarks.fitting.races import quantreg, scaled, total_loss
 from benchmarks.report import Row, race
@@ -32,10 +32,11 @@ def wage_fits(session: r.Session, scale: float) -> Iterator[Row]:
     yield _race(session, "The same by `br`, which ends on R's vertex", data, "br", "br", 1)
 
 
-def wage_bootstrap(session: r.Session, scale: float) -> Iterator[Row]:
-    x, y = wages(n := scaled(10_000, scale, 1000))
+def bootstrap_race(
+    session: r.Session, work: str, x: Floats, y: Floats, factor: int, n_jobs: int | None = None
+) -> Row:
     count = 100
-    fit = ours(lambda: qr.boot_rq(x, y, R=count, seed=1))
+    fit = ours(lambda: qr.boot_rq(x, y, R=count, seed=1, n_jobs=n_jobs))
     resamples = np.asarray(fit.answer.U, np.int64).T - 1
 
     def objective(draws: Floats) -> Floats:
@@ -44,8 +45,15 @@ def wage_bootstrap(session: r.Session, scale: float) -> Iterator[Row]:
 
     code = "set.seed(1); unname(boot.rq(x, y, 0.5, R = count)$B)"
     peer = r_peer(session, "quantreg", "quantreg", code, x=x, y=y, count=count)
-    work = f"Its xy bootstrap, {count} draws, n={n:,}"
-    row = race(work, replace(fit, answer=fit.answer.B), [peer], objective, 10)
+    row = race(work, replace(fit, answer=fit.answer.B), [peer], objective, factor)
+    if isinstance(peer, Run) and not np.allclose(fit.answer.B, peer.answer, 1e-6, 1e-9):
+        return replace(row, note=f"{row.note}; some draws end on another optimum than R's")
+    return row
+
+
+def wage_bootstrap(session: r.Session, scale: float) -> Iterator[Row]:
+    x, y = wages(n := scaled(10_000, scale, 1000))
+    row = bootstrap_race(session, f"Its xy bootstrap, 100 draws, n={n:,}", x, y, 10)
     yield replace(row, target="3× with R's draws; 10× without a seed, which takes the same route")
 
 
