@@ -107,7 +107,7 @@ def _widening(sample: Sample, residuals: Floats) -> Floats:
 
 def pilot_fit(sample: Sample) -> Floats:
     """The fitted values of a median lasso at the universal λ, refitted without penalty."""
-    simplex, p = sample.simplex(), max(int(sample.candidates.sum()), 2)
+    simplex, p = sample.lasso_solvers(1)[0], max(int(sample.candidates.sum()), 2)
     rate = 0.5 * math.sqrt(2 * math.log(p) / sample.n)
     lasso = simplex.solve(0.5, sample.l1(rate * sample.x_scale))
     refit = simplex.solve(0.5, sample.l1(np.where(lasso.coefficients != 0.0, 0.0, np.inf)))

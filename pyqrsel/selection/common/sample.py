@@ -10,6 +10,7 @@ from pyqrsel.core.types import Bools, Floats, Ints
 from pyqrsel.quantreg.common.problem import LinearProblem
 from pyqrsel.selection.common.whitening import Basis
 from pyqrsel.solvers.dispatch import Solver
+from pyqrsel.solvers.large.wide import WideSimplex
 from pyqrsel.solvers.simplex.driver import Simplex
 
 
@@ -136,6 +137,13 @@ class Sample:
         first = self.simplex()
         another = first.twin if isinstance(first, Simplex) else self.simplex
         return [first, *(another() for _ in range(count - 1))]
+
+    def lasso_solvers(self, count: int) -> list[Solver]:
+        """`simplices` for lassos at single levels, which as a rule keep few of many columns."""
+        if self.x.shape[1] < 60 or self.x.size < 150_000 or (count > 2 and not self.is_wide):
+            return self.simplices(count)
+        problem, free = LinearProblem(self.x, self.y, self.weights, names=self.names), self.free
+        return [problem.hand_to(WideSimplex, free, unpenalized=free.sum()) for _ in range(count)]
 
     def l1(self, rate: float | Floats) -> Floats:
         """The solver's penalty for (1/n)·Σρ + Σⱼ factorⱼ·rateⱼ·|βⱼ|; `rate` may be infinite."""

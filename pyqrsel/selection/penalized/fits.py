@@ -36,7 +36,7 @@ class PenalizedFits:
     def __init__(self, penalty: Penalty, sample: Sample) -> None:
         self._penalty, self._sample, self._taus = penalty, sample, penalty.taus.tolist()
         two_stages = penalty.kind.adaptive or penalty.kind.slope is not None
-        solvers = sample.simplices((1 + two_stages) * (count := len(self._taus)))
+        solvers = sample.lasso_solvers((1 + two_stages) * (count := len(self._taus)))
         self._lasso, self._second = solvers[:count], solvers[count:]
         self._signal = self._adaptive_signal()
 

@@ -37,7 +37,7 @@ class _Solvers:
     def __init__(self, penalty: Penalty, sample: Sample, grouping: Grouping, conic: bool) -> None:
         self._sample, self._taus = sample, penalty.taus
         self._weight = grouping.weight
-        self._simplexes = [sample.simplex() for _ in self._taus if not conic]
+        self._simplexes = [] if conic else sample.lasso_solvers(len(self._taus))
         if conic:
             sample.check_rank()
             together = penalty.joint and penalty.norm == 2

@@ -58,7 +58,7 @@ Method = Callable[[Sample], Fitter]
 
 def entry_rates(sample: Sample, taus: Floats) -> Floats:
     """(levels, p): the penalty rate below which each column would enter the empty model."""
-    simplex, removed = sample.simplex(), sample.l1(np.inf)
+    simplex, removed = sample.lasso_solvers(1)[0], sample.l1(np.inf)
     duals = np.array([simplex.solve(tau, removed).dual - 1.0 + tau for tau in taus])
     scores = np.abs((duals * sample.row_weights) @ sample.x) / sample.n
     return np.divide(scores, sample.factor, out=np.zeros_like(scores), where=sample.candidates)

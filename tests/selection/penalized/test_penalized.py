@@ -8,6 +8,7 @@ from sklearn.linear_model import QuantileRegressor
 
 import pyqrsel as qr
 from parity.reference import sparse_problem
+from pyqrsel.selection.common.sample import Sample
 from pyqrsel.solvers.loss import check_loss
 from tests.support import highs
 
@@ -252,3 +253,14 @@ def test_terms_offsets_and_odd_names_reach_every_part_of_the_result():
     assert qr.rq_pen(
         formula, data=data, penalty_factor={"g": np.inf}, lambda_=0
     ).selected_terms == ["`net inc`", "a"]
+
+
+@pytest.mark.parametrize("penalty", ["lasso", "alasso", "scad"])
+def test_a_working_set_of_columns_changes_no_fit(penalty, monkeypatch):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(800, 200)) + rng.normal(size=(800, 1))
+    y, weights = x[:, :6].sum(axis=1) + rng.standard_t(3, 800), rng.exponential(size=800)
+    options = {"penalty": penalty, "weights": weights, "select": "bic", "nlambda": 8}
+    found = qr.rq_pen(x, y, **options).coefficient_path
+    monkeypatch.setattr(Sample, "lasso_solvers", Sample.simplices)
+    assert_allclose(found, qr.rq_pen(x, y, **options).coefficient_path, atol=1e-8)
