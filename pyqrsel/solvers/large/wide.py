@@ -52,7 +52,8 @@ class WideSimplex:
         l1 = np.zeros(len(self.free)) if l1 is None else l1
         solution, room = None, 2 * len(self._y) if len(l1) > len(self._y) else 2 * _FEWEST
         while len(self._working) < len(l1):  # The last scores tell which columns to expect.
-            if not self._admit(np.abs(self._scores) + self._rounding, l1, room) and solution:
+            scores = np.abs(self._scores) + self._rounding
+            if not self._admit(scores, l1, room, spare=True) and solution:
                 break
             solution = self._inner.solve(tau, l1[self._working])
             self._score(solution.dual - (1.0 - tau))
@@ -120,15 +121,18 @@ class WideSimplex:
         lengths = np.sqrt(np.einsum("ij,ij->j", self._x, self._x))
         return np.asarray(1e-8 * np.linalg.norm(self._mass) * lengths + 1e-300)
 
-    def _admit(self, scores: Floats, l1: Floats, room: int) -> bool:
-        """If any other column's score reaches its penalty, take in about `room` of the nearest."""
+    def _admit(self, scores: Floats, l1: Floats, room: int, spare: bool = False) -> bool:
+        """If any other column's score reaches its penalty, take in about `room` of the nearest.
+
+        `spare` ones put off the next copy. A path takes none, as it prices them at every piece.
+        """
         scores[self._working] = -1.0
         if not (scores >= l1).any():
             return False
         pressure = np.divide(scores, l1, out=np.full(len(l1), np.inf), where=l1 > 0.0)
         pressure[self._working] = 0.0
         room = min(max(room, len(self._working)), len(l1))
-        fewest = min(max(_FEWEST, len(self._working) // 3), room)
+        fewest = min(max(_FEWEST, len(self._working) // 3), room) if spare else 1
         most, least = np.partition(pressure, [-room, -fewest])[[-room, -fewest]]
         entering = pressure >= max(most, min(least, _NEAR), 1e-300)
         if len(self._y) >= len(l1) and len(self._working) + entering.sum() > len(l1) / 3:
