@@ -116,7 +116,7 @@ class Initial:
 
 def initial_lasso(sample: Sample, delta: Delta, lambda_: float) -> Initial:
     """Step 2."""
-    return Initial(lambda_, delta.trace(sample.simplex(), sample.n, sample.l1(lambda_)))
+    return Initial(lambda_, delta.trace(delta.simplex(sample), sample.n, sample.l1(lambda_)))
 
 
 def _signal(initial: Pieces, ranges: Floats, weight: Weight, groups: Grouping | None) -> Floats:
