@@ -16,9 +16,12 @@ from pyqrsel.selection.common.options import Columns
 from pyqrsel.selection.common.sample import Grouping, Sample, Scaling, robust_centre_and_spread
 from pyqrsel.selection.common.whitening import whiten
 
-#: In fewer rows an ordinary value can carry most of the variance.
+#: In fewer rows an ordinary value can carry most of the variance. Far values are rarer than one in
+#: so many.
 _FEWEST_ROWS = 20
 _MOST_NAMED = 3
+#: Several far values may be a long tail, so they must be this many times as far as a single one.
+_FURTHER = 3.0
 #: Standardized columns this close are copies.
 _TOLERANCE = 1e-10
 
@@ -175,28 +178,36 @@ def _same(a: Floats, b: Floats) -> bool:
 
 
 def warn_of_leverage(design: Design, used: Bools) -> None:
-    """`used` marks the columns to look at.
+    """Of a few far values that carry most of the variance of a column marked as `used`.
 
-    The value must also be further from the others than they are from each other. That leaves out
-    rare categories, such as a dummy with a single 1 or a genotype with a single 2.
+    They must also be further from the others than those are from each other. That leaves out rare
+    categories, such as a dummy with a single 1 or a genotype with a single 2.
     """
-    rows, found = design.used_rows, []
+    rows, found, several = design.used_rows, [], False
     if len(rows) < _FEWEST_ROWS:
         return
     x = design.x if len(rows) == len(design.y) else design.x[rows]
-    squares = x - x.mean(axis=0)
-    np.square(squares, out=squares)
-    for j in np.flatnonzero(used & (squares.max(axis=0) > 0.5 * squares.sum(axis=0))):
-        values, i = x[:, j], int(np.argmax(squares[:, j]))
-        others = np.delete(values, i)
-        if 0.0 < np.ptp(others) < np.abs(others - values[i]).min():
+    upper = x > x.min(axis=0) / 2 + x.max(axis=0) / 2
+    counts = np.count_nonzero(upper, axis=0)
+    fewer = np.minimum(counts, len(rows) - counts)
+    for j in np.flatnonzero(used & (fewer > 0) & (fewer <= len(rows) // _FEWEST_ROWS)):
+        values, far = x[:, j], upper[:, j] == (counts[j] == fewer[j])
+        others, squares = values[~far], np.square(values - values.mean())
+        gap = max(values[far].min() - others.max(), others.min() - values[far].max())
+        gap /= 1.0 if fewer[j] == 1 else _FURTHER
+        if 0.0 < np.ptp(others) < gap and squares[far].sum() > 0.5 * squares.sum():
+            i = int(np.argmax(squares))
             where = row_label(design.index, rows[i])
+            if fewer[j] > 1:
+                where, several = f"{where}, and about as far out in {fewer[j] - 1} more", True
             found.append(f"{design.columns[j]!r} is {values[i]:g} in {where}")
     if found:
         more = f"; and {len(found) - _MOST_NAMED} more" if len(found) > _MOST_NAMED else ""
         warn(
-            f"one value carries most of a column's variance: {'; '.join(found[:_MOST_NAMED])}"
-            f"{more}. No quantile fit is robust to that, and the column's effect may be missed: "
-            "check the value, or transform the column",
+            f"{'a few values carry' if several else 'one value carries'} most of a column's "
+            f"variance: {'; '.join(found[:_MOST_NAMED])}{more}. No quantile fit is robust to that. "
+            "The column's effect may be missed, and it then fails as a control, even if it is "
+            "kept: the effect of a target or any other column that is correlated with it may be "
+            "biased, and its interval wrong. Check the value, or transform the column",
             SelectionWarning,
         )

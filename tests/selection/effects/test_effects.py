@@ -195,3 +195,13 @@ def test_an_empty_selection_has_effects_only_for_named_terms(figures):
     assert sel.effects("v3").conf_int()[0.5].eval("lower < 0 < upper").item()
     with pytest.raises(qr.InputError, match="name the terms"):
         sel.effects()
+
+
+@pytest.mark.parametrize(("count", "code"), [(1, 999.0), (4, 999.0), (4, -999.0)])
+def test_a_miscoded_confounder_warns_that_the_target_may_be_biased(count, code):
+    data = table()
+    data["y"] += 2.0 * data.v0
+    assert qr.rq_effect("y ~ .", data=data, target="d").coef()["d"] < 0.9
+    data.loc[: count - 1, "v0"] = code
+    with pytest.warns(qr.SelectionWarning, match=f"'v0' is {code:g} in.*target.*may be biased"):
+        assert qr.rq_effect("y ~ .", data=data, target="d").coef()["d"] > 1.5
