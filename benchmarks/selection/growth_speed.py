@@ -2,6 +2,7 @@
 
 Each runs with its defaults on one worker, on real data and on a random tenth of their rows. Times
 are CPU seconds. More rows also show more effects, so the larger run often fits larger models.
+The households have 20 columns, or 101 with all "pairs" of them.
 """
 
 import argparse
@@ -23,6 +24,7 @@ from pyqrsel.core.types import Floats
 Work = Callable[[], Any]
 
 _TERMS = f"{real_data.HOUSEHOLD} + (age + inc + fsize + educ)^2"
+_ALL_PAIRS = f"({real_data.HOUSEHOLD})^2"
 _LEVELS = [0.25, 0.5, 0.75]
 _GROUPS = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 11, 11, 12, 12, 12, 13, 13, 13]
 
@@ -53,6 +55,8 @@ def _slim(method: Any, q: float = 2) -> Callable[[pd.DataFrame, Floats], Work]:
 _METHODS = {
     "global": _call(qr.rq_global),
     "global-gic": _call(qr.rq_global, select="gic_refit"),
+    "global-pairs": _call(qr.rq_global),
+    "global-cv": _call(qr.rq_global, select="cv"),
     "global-groups": _call(qr.rq_global, groups=_GROUPS),
     **{name: _call(qr.rq_pen, penalty=name) for name in ("lasso", "alasso", "scad", "mcp", "enet")},
     "group-lasso": _call(qr.rq_pen, groups=_GROUPS),
@@ -89,7 +93,7 @@ def _row(name: str, work_on: Callable[[Any], Work], n: int) -> list[str]:
 
 
 def _on_households(name: str, path: Path) -> list[str]:
-    x, y = real_data.pension(path, _TERMS)
+    x, y = real_data.pension(path, _ALL_PAIRS if name.endswith("pairs") else _TERMS)
     return _row(name, lambda rows: _METHODS[name](x.iloc[rows], y[rows]), len(y))
 
 

@@ -10,7 +10,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from pyqrsel.core.types import Bools, Floats, Ints
-from pyqrsel.selection.common.level_ranges import spaced_levels
+from pyqrsel.selection.common.level_ranges import spaced_levels, width
 from pyqrsel.selection.common.losses import Loss
 from pyqrsel.selection.common.sample import Grouping, Sample
 from pyqrsel.selection.tuning.fitter import entry_rates
@@ -23,6 +23,8 @@ Weight: TypeAlias = Literal["w1", "w2", "w3"]
 
 _BLOCK = 1 << 21
 _OUTLINE_LEVELS = 5
+#: A path has about a piece for each row. Beyond so many, held-out losses take so many levels.
+_MOST_PIECES, _LOSS_LEVELS = 1000, 200
 
 
 @dataclass(frozen=True)
@@ -210,6 +212,12 @@ def refit(columns: Ints, sample: Sample, delta: Delta) -> Pieces:
 def mean_loss(path: Pieces, sample: Sample, ranges: Floats, loss: Loss) -> float:
     """The mean over Δ and over the rows of `sample` of the loss of `path`."""
     shares, middles = _shares(path, ranges)
+    values = path.values
+    if len(values) > _MOST_PIECES:
+        ends, marks = np.cumsum(shares), (np.arange(_LOSS_LEVELS) + 0.5) / _LOSS_LEVELS
+        pieces = ends.searchsorted(marks)
+        middles = middles[pieces] + (marks - ends[pieces] + shares[pieces] / 2) * width(ranges)
+        values, shares = values[pieces], np.full(_LOSS_LEVELS, 1.0 / _LOSS_LEVELS)
     x, step = sample.x[:, path.columns].T, max(_BLOCK // sample.n, 1)
     blocks = (slice(first, first + step) for first in range(0, len(shares), step))
-    return float(sum(loss(sample, path.values[b] @ x, middles[b]) @ shares[b] for b in blocks))
+    return float(sum(loss(sample, values[b] @ x, middles[b]) @ shares[b] for b in blocks))

@@ -127,3 +127,15 @@ def test_a_model_that_no_lambda_gives_has_its_penalized_path(count):
     fit = qr.rq_global(x, y, penalty_factor={"x2": 300})
     table = fit.penalized.coefficients
     assert table.index[table.any(axis=1)][1:].tolist() == fit.selected == ["x1", "x2", "x3"][:count]
+
+
+@pytest.mark.parametrize("ranges", [[(0.1, 0.9)], [(0.1, 0.4), (0.6, 0.8)]])
+def test_the_held_out_loss_of_a_long_path_is_its_mean_over_the_range(ranges):
+    x, y = draw(3500, 3, count=2)
+    held_out = x[3000:], y[3000:]
+    fit = qr.rq_global(x[:3000], y[:3000], tau_range=ranges, lambda_=1e-4, validation=held_out)
+    assert len(fit.path.intervals) > 1000
+    taus = np.concatenate([np.arange(low + 1e-4, high, 2e-4) for low, high in ranges])
+    residuals = y[3000:, None] - fit.predict(x[3000:], taus).to_numpy()
+    expected = (residuals * (taus - (residuals < 0))).mean()
+    assert fit.tuning.criterion.item() == pytest.approx(expected, rel=5e-5)
