@@ -49,18 +49,21 @@ class ReducedSimplex(Simplex):
         super().__init__(x, y, weights, free)
         n, p = self._data.x.shape
         self._crossed = n  # rows that changed sides in the last solve
+        self._forces: Floats | None = None  # w·(a − 1 + τ) at the last optimum
         self._leverage, self._counted = np.full(n, 1e-100), np.zeros(p, np.bool_)
 
     def solve(self, tau: float, l1: Floats | None = None) -> Solution:
         if _is_large(self._data.x) or self._basis.status["k"][0] >= _MANY_ACTIVE:
             self._begin(0)
             self._approach(self._plan([tau, tau], l1))
-        return super().solve(tau, l1)
+        solution = super().solve(tau, l1)
+        self._forces = self._data.weights * (solution.dual - (1.0 - tau))
+        return solution
 
     def continue_from(self, narrower: Simplex, columns: Ints) -> None:
         super().continue_from(narrower, columns)
         if isinstance(narrower, ReducedSimplex):
-            self._crossed = narrower._crossed
+            self._crossed, self._forces = narrower._crossed, narrower._forces
 
     def _approach(self, plan: Plan) -> None:
         """Move the basis to the optimum, or as near as parts of the problem take it."""
@@ -75,7 +78,11 @@ class ReducedSimplex(Simplex):
             dense = tableaus < _MOST_TABLEAUS and self._wants_tableau(size)
             if not (dense or _is_large(data.x)):
                 break
-            working |= self._pressing(2 if dense else 1)
+            if dense and not tableaus and self._forces is not None:
+                # Feasible duals foretell the entering columns far better than this vertex's do.
+                working |= self._pressing(data.xt @ self._forces, 1)
+            else:
+                working |= self._pressing(basis.score, 2 if dense else 1)
             inside |= self._nearest(size, working)
             rows, columns = np.flatnonzero(inside), np.flatnonzero(working)
             if dense:
@@ -106,11 +113,11 @@ class ReducedSimplex(Simplex):
         edges = leaving.sum() + (entering.sum() if k < len(entering) else 0)
         return bool(edges >= _MANY_EDGES * k)
 
-    def _pressing(self, among: int) -> Bools:
+    def _pressing(self, scores: Floats, among: int) -> Bools:
         """The active and free columns, and for every `among` of them one that is near entering."""
         data, basis = self._data, self._basis
         kept = basis.active | data.free
-        pressure = np.where(kept, 0.0, np.abs(basis.score) / (data.l1 + 1e-9 * data.mass))
+        pressure = np.where(kept, 0.0, np.abs(scores) / (data.l1 + 1e-9 * data.mass))
         room = min(30 + int(kept.sum()) // among, len(kept))
         return kept | (pressure >= max(np.partition(pressure, -room)[-room], _NEAR))
 
