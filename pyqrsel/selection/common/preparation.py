@@ -43,9 +43,8 @@ def prepare(
     cost = factor if standardize else factor / scaling.scale
     # A copy has a part of its own in a group, and a ridge shares an effect evenly among copies.
     alone = groups is None or np.bincount(groups.of)[groups.of] == 1
-    copies = _remove_redundant(
-        standard, np.where(alone & (not columns.ridged), cost, np.inf), factor, design
-    )
+    cost = np.where(alone & (not columns.ridged), cost, np.inf)
+    copies = _remove_redundant(standard, np.isinf(scaling.scale), cost, factor, design.columns)
     warn_of_leverage(design, factor < np.inf)
     x_scale = np.ones(len(factor))
     if not standardize:
@@ -128,10 +127,9 @@ def _scaling(x: Floats, y: Floats, weights: Floats | None, intercept: bool) -> S
 
 
 def _remove_redundant(
-    standard: Floats, cost: Floats, factor: Floats, design: Design
+    standard: Floats, constant: Bools, cost: Floats, factor: Floats, names: tuple[str, ...]
 ) -> dict[int, int]:
     """Give an infinite `factor` to penalized columns that can add nothing. Returns the copies."""
-    names, constant = design.columns, ~standard.any(axis=0)
     if (constant & (factor == 0.0)).any():
         name = names[np.argmax(constant & (factor == 0.0))]
         raise InputError(f"the unpenalized column {name!r} is constant")
@@ -187,11 +185,15 @@ def warn_of_leverage(design: Design, used: Bools) -> None:
     if len(rows) < _FEWEST_ROWS:
         return
     x = design.x if len(rows) == len(design.y) else design.x[rows]
-    upper = x > x.min(axis=0) / 2 + x.max(axis=0) / 2
+    middle, most = np.fmin.reduce(x) / 2 + np.fmax.reduce(x) / 2, len(x) // _FEWEST_ROWS
+    # A fifth of the rows clears most columns, by having too many values on either side.
+    counts = np.count_nonzero(x[::5] > middle, axis=0)
+    suspects = np.flatnonzero(used & (np.minimum(counts, len(x[::5]) - counts) <= most))
+    upper = x.take(suspects, axis=1) > middle[suspects]
     counts = np.count_nonzero(upper, axis=0)
-    fewer = np.minimum(counts, len(rows) - counts)
-    for j in np.flatnonzero(used & (fewer > 0) & (fewer <= len(rows) // _FEWEST_ROWS)):
-        values, far = x[:, j], upper[:, j] == (counts[j] == fewer[j])
+    fewer = np.minimum(counts, len(x) - counts)
+    for j in np.flatnonzero((fewer > 0) & (fewer <= most)):
+        values, far = x[:, suspects[j]], upper[:, j] == (counts[j] == fewer[j])
         others, squares = values[~far], np.square(values - values.mean())
         gap = max(values[far].min() - others.max(), others.min() - values[far].max())
         gap /= 1.0 if fewer[j] == 1 else _FURTHER
@@ -200,7 +202,7 @@ def warn_of_leverage(design: Design, used: Bools) -> None:
             where = row_label(design.index, rows[i])
             if fewer[j] > 1:
                 where, several = f"{where}, and about as far out in {fewer[j] - 1} more", True
-            found.append(f"{design.columns[j]!r} is {values[i]:g} in {where}")
+            found.append(f"{design.columns[suspects[j]]!r} is {values[i]:g} in {where}")
     if found:
         more = f"; and {len(found) - _MOST_NAMED} more" if len(found) > _MOST_NAMED else ""
         warn(

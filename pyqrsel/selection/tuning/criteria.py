@@ -1,13 +1,13 @@
 """Information criteria: their shared terms, and those for fits at a finite set of levels."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from pyqrsel.core.types import Floats
-from pyqrsel.selection.common.losses import fenced_loss
 from pyqrsel.selection.common.sample import Sample
 from pyqrsel.selection.common.setting import Setting
 from pyqrsel.selection.tuning.fitter import LevelFit
@@ -41,10 +41,16 @@ class Information:
     fused: bool = False
     by_rows: bool = False
 
-    def __call__(self, fit: LevelFit, setting: Setting, taus: Floats) -> float:
-        sample, y_scale = setting.sample, setting.scaling.y_scale
-        n, counted = sample.n, fit.values != 0.0
+    def __call__(self, fits: Sequence[LevelFit], losses: Floats, setting: Setting) -> Floats:
+        """`losses` are the fenced means, (fits, levels)."""
+        sample, n = setting.sample, setting.sample.n
         cost = {"aic": 1 / n, "bic": math.log(n) / (2 * n), "qbic": size_penalty(sample) / 2}
+        counts = np.array([self._counts(fit, sample) for fit in fits])
+        logs = log_loss(losses, sample) + math.log(n * setting.scaling.y_scale)
+        return np.asarray(np.mean(self.weight * logs + counts * cost[self.name], axis=1))
+
+    def _counts(self, fit: LevelFit, sample: Sample) -> Floats:
+        counted = fit.values != 0.0
         if self.fused:
             counted[1:] &= np.diff(fit.values, axis=0) != 0.0
         counts = (counted | sample.free[fit.columns]).sum(axis=1)
@@ -54,5 +60,4 @@ class Information:
         if self.by_rows:
             on_fit = np.abs(sample.y - fit.fitted(sample)) <= 1e-7 * sample.y_spread
             counts = np.minimum(counts, on_fit.sum(axis=1))
-        fits = log_loss(fit.losses(sample, taus, fenced_loss), sample) + math.log(n * y_scale)
-        return float(np.mean(self.weight * fits + counts * cost[self.name]))
+        return np.asarray(counts)

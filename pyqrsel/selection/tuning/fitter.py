@@ -1,6 +1,6 @@
 """What a method at a finite set of levels hands to the tuning: a grid, and a fit at each value."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -9,6 +9,9 @@ import numpy as np
 from pyqrsel.core.types import Floats, Ints
 from pyqrsel.selection.common.losses import Loss, plain_loss
 from pyqrsel.selection.common.sample import Sample
+
+#: So many fitted values stay in the cache while their losses are summed.
+_BLOCK = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,19 @@ class LevelFit:
     def losses(self, sample: Sample, taus: Floats, loss: Loss = plain_loss) -> Floats:
         """The mean loss at each level."""
         return loss(sample, self.fitted(sample), taus)
+
+
+def path_losses(fits: Sequence[LevelFit], sample: Sample, taus: Floats, *kinds: Loss) -> Floats:
+    """(kinds, fits, levels): their `losses`, from one reading of x for several fits."""
+    step, p, found = max(_BLOCK // (max(sample.x.shape) * len(taus)), 1), sample.x.shape[1], []
+    for first in range(0, len(fits), step):
+        block = fits[first : first + step]
+        beta, levels = np.vstack([fit.dense(p) for fit in block]), np.tile(taus, len(block))
+        used = np.flatnonzero(beta.any(axis=0))
+        few = 16 * len(used) < p * min(len(block), 8)
+        fitted = beta[:, used] @ sample.x.take(used, axis=1).T if few else beta @ sample.x.T
+        found.append([loss(sample, fitted, levels) for loss in kinds])
+    return np.hstack(found).reshape(len(kinds), len(fits), len(taus))
 
 
 class Fitter(Protocol):

@@ -12,12 +12,12 @@ from pyqrsel.core.parallel import with_progress
 from pyqrsel.core.types import Floats, Ints
 from pyqrsel.selection.common.arguments import ErrorRate
 from pyqrsel.selection.common.holdout import HELD_OUT_LOSSES, Scorer
-from pyqrsel.selection.common.losses import far_loss, reduced_loss
+from pyqrsel.selection.common.losses import far_loss, fenced_loss, plain_loss, reduced_loss
 from pyqrsel.selection.common.sample import Sample
 from pyqrsel.selection.common.setting import Setting
 from pyqrsel.selection.tuning.choice import Candidates, Choice, OffPath, size_cap
 from pyqrsel.selection.tuning.criteria import Information
-from pyqrsel.selection.tuning.fitter import Fitter, LevelFit, Method
+from pyqrsel.selection.tuning.fitter import Fitter, LevelFit, Method, path_losses
 from pyqrsel.selection.tuning.score_fit import restricted_fit, warn_if_short
 from pyqrsel.selection.tuning.score_rule import choose_by_score
 from pyqrsel.selection.tuning.turning import Turning
@@ -154,18 +154,19 @@ class _Judge:
         """They are not `alone` when they continue a grid."""
         setting, sample, y_scale = self.setting, self.setting.sample, self.setting.scaling.y_scale
         taus, shares = self.tuning.taus, self.tuning.shares
+        fenced = self.tuning.criterion is not None and sample.fenced is not None
+        losses = path_losses(fits, sample, taus, plain_loss, *[fenced_loss] * fenced)
         unjudged = Candidates(
             lambdas=values,
             supports=[fit.support(sample) for fit in fits],
-            loss=y_scale * np.array([fit.losses(sample, taus) @ shares for fit in fits]),
+            loss=y_scale * (losses[0] @ shares),
             criterion=np.full(len(fits), np.nan),
         )
         if (rows := setting.validation) is not None:
-            losses = np.array([fit.losses(rows, taus, reduced_loss) @ shares for fit in fits])
-            return replace(unjudged, criterion=y_scale * losses, offset=self._far_loss(rows))
+            mean = path_losses(fits, rows, taus, reduced_loss)[0] @ shares
+            return replace(unjudged, criterion=y_scale * mean, offset=self._far_loss(rows))
         if (criterion := self.tuning.criterion) is not None:
-            scores = np.array([criterion(fit, setting, taus) for fit in fits])
-            return replace(unjudged, criterion=scores)
+            return replace(unjudged, criterion=criterion(fits, losses[-1], setting))
         if len(values) == 1 and alone:
             return unjudged
         score = partial(_held_out_losses, method=self.method, tuning=self.tuning, values=values)
