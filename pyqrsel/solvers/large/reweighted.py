@@ -5,18 +5,21 @@ sides. The others are pooled into two weighted means, and a fit is the exact opt
 pooled row is found to be on its side (Chernozhukov, Fernández-Val and Melly 2022).
 """
 
+from contextlib import suppress
+
 import numpy as np
 
 from pyqrsel.core.errors import SolverError
 from pyqrsel.core.types import Floats, Ints
-from pyqrsel.solvers.pools import pool_sums, with_pools
+from pyqrsel.solvers.pools import pool_rows, pool_sums, with_pools
 from pyqrsel.solvers.simplex.collinearity import AliasedColumns
 from pyqrsel.solvers.simplex.driver import Simplex
 
 #: The near rows reach this many standard errors of a fitted value to each side.
 _WIDTH = 4.0
-#: Pooling does not pay if it leaves more than this share of the rows.
-_MOST_NEAR = 0.4
+#: Pooling does not pay if it leaves more than this share of the rows; or than the second share, for
+#: draws that need a solver of their own.
+_MOST_NEAR, _MOST_NEAR_ALONE = 0.6, 0.4
 
 
 def reach_of(x: Floats) -> Floats:
@@ -45,7 +48,7 @@ class Reweighted:
         share = self._share
         while len(pending) and share + tied < _MOST_NEAR:
             side = np.sign(residuals) * (distances > np.quantile(distances, share + tied))
-            fits[pending] = self._pooled(weights[pending], side)
+            fits[pending] = self._pooled(weights[pending], side, share + tied)
             crossed = (self._y - fits[pending] @ self._x.T) * side < 0.0
             pending = pending[crossed.any(axis=1) | np.isnan(fits[pending, 0])]
             share *= 2.0
@@ -62,17 +65,28 @@ class Reweighted:
             for own, beta in zip(weights, found, strict=True)
         ]
 
-    def _pooled(self, weights: Floats, side: Floats) -> Floats:
-        """NaN where the near rows do not determine a fit."""
+    def _pooled(self, weights: Floats, side: Floats, share: float) -> Floats:
+        """NaN where the near rows, a `share` of all, give no fit."""
         near = np.flatnonzero(side == 0.0)
-        sums = [pool_sums(self._x, self._y, weights * mask) for mask in (side > 0, side < 0)]
-        x, y, fits = self._x[near], self._y[near], np.full((len(weights), len(self._beta)), np.nan)
+        weights = np.vstack([self._weights, weights])
+        sums = np.stack([pool_sums(self._x, self._y, weights * (side == s)) for s in (1, -1)], 1)
+        x, y, fits = self._x[near], self._y[near], np.full((len(sums) - 1, len(self._beta)), np.nan)
         vertex = np.argsort(np.abs(y - x @ self._beta) / self._reach[near])[: x.shape[1]]
-        for fit, own, pools in zip(fits, weights[:, near], np.stack(sums, axis=1), strict=True):
-            try:
+        warm: Simplex | None = None
+        with suppress(AliasedColumns, SolverError):
+            warm = self._solved(*with_pools(x, y, weights[0, near], sums[0]), vertex)[0]
+        for fit, own, pools in zip(fits, weights[1:, near], sums[1:], strict=True):
+            if warm is not None:
+                far_x, far_y, totals = pool_rows(pools)
+                warm.set_last_rows(far_x, far_y)
+                if (beta := warm.reweighted(np.append(own, totals), self._tau)) is not None:
+                    fit[:] = beta
+                    continue
+                warm = None  # One tied optimum foretells more, and each would be solved twice.
+            if share >= _MOST_NEAR_ALONE:
+                break
+            with suppress(AliasedColumns, SolverError):
                 fit[:] = self._solved(*with_pools(x, y, own, pools), vertex)[1]
-            except (AliasedColumns, SolverError):
-                continue
         return fits
 
     def _solved(self, x: Floats, y: Floats, weights: Floats, start: Ints) -> tuple[Simplex, Floats]:

@@ -15,6 +15,7 @@ from pyqrsel.solvers.jit import kernel
 from pyqrsel.solvers.simplex import inverse, pivoting
 from pyqrsel.solvers.simplex.band import Bands, Rows, band_size, bands_pay, without_repeats
 from pyqrsel.solvers.simplex.certificate import ACCURACY, certify
+from pyqrsel.solvers.simplex.collinearity import precise_product
 from pyqrsel.solvers.simplex.conditioning import column_sums, condition
 from pyqrsel.solvers.simplex.handover import adopt, narrowed, rests_on_pool
 from pyqrsel.solvers.simplex.pieces import Pieces, join, merge_equal
@@ -88,6 +89,19 @@ class Simplex:
     def set_response(self, y: Floats) -> None:
         self._units.response(y, self._data.y)
         self._basis.status["stale"] = True
+
+    def set_last_rows(self, x: Floats, y: Floats) -> None:
+        """Replace the last rows, such as pools. They keep their weights, which must be positive."""
+        data, units, first = self._data, self._units, len(self._data.y) - len(y)
+        xt = np.array(((x - units.centre) / units.scale).T, order="C")
+        if units.mixed is not None and units.mixing is not None:
+            xt[units.mixed] = precise_product(xt[units.mixed], units.mixing)
+        data.x[first:], data.xt[:, first:] = xt.T, xt
+        data.y[first:] = (y - units.y_centre) / units.y_scale
+        np.maximum(data.top, np.abs(xt).max(axis=1, initial=0.0), out=data.top)
+        column_sums(data.xt, data.weights, data.total, data.mass, data.top)
+        self._basis.status["stale"] = True
+        self._basis.status["worn"] |= not self._basis.side[first : len(data.y)].all()
 
     def start_from(self, rows: Ints, above: Bools) -> None:
         """Start an unpenalized problem at the vertex through `rows`.

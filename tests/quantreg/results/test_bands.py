@@ -19,16 +19,21 @@ def sample(n, spread=0.0, seed=0):
     return data.assign(y=data.x + (1 + spread * data.x) * rng.normal(size=n))
 
 
-@pytest.mark.parametrize("kind", ["small", "pooled", "tied", "far", "rare"])
+@pytest.mark.filterwarnings("ignore::pyqrsel.NonUniqueWarning")
+@pytest.mark.parametrize("kind", ["small", "pooled", "tied", "far", "rare", "collinear", "even"])
 def test_refits_are_optimal(kind):
     rng, n, tau = np.random.default_rng(1), 150 if kind == "small" else 3000, 0.3
     x = np.column_stack(
         [np.ones(n), rng.normal(size=n), np.arange(n) < (4 if kind == "rare" else n / 2)]
     )
+    x[:, 2] = x[:, 1] + 1e-3 * x[:, 2] if kind == "collinear" else x[:, 2]
     y, weights = x @ [1, 2, 3] + rng.standard_t(2, n), rng.uniform(0.5, 2, n)
     y = np.round(y) if kind == "tied" else y
     factors = rng.exponential(size=(3, n))
     factors *= np.where(y > x @ [1, 2, 3], 3.0, 1.0) if kind == "far" else 1.0
+    if kind == "even":  # each half has one weight and its own quantile, so every optimum is tied
+        x[:, 1] *= x[:, 2]
+        weights, factors = np.ones(n), factors[:, x[:, 2].astype(int)]
     beta = qr.rq_wfit(x, y, tau, weights, method="fn").coefficients
     fits = Reweighted(x, y, weights, tau, beta, reach_of(x)).fits(factors)
     for fit, own in zip(fits, factors * weights, strict=True):

@@ -197,3 +197,19 @@ def test_the_loop_over_edges_decides_uniqueness_as_highs_does():
         if found != uniqueness.UNDECIDED:
             assert (found == uniqueness.UNIQUE) == (highs.face_width(x, y, tau) < 1e-6)
     assert seen >= {uniqueness.UNIQUE, uniqueness.SEVERAL}
+
+
+@pytest.mark.parametrize("apart", [1.0, 1e-4], ids=["plain", "orthogonalized"])
+def test_replaced_rows_give_the_optimum_of_the_new_problem(apart):
+    rng = np.random.default_rng(0)
+    x = np.column_stack([np.ones(24), 50.0 + 9.0 * rng.normal(size=(24, 2))])
+    x[:, 2] = x[:, 1] + apart * x[:, 2]
+    y = x[:, 1] + rng.normal(size=24)
+    simplex = Simplex(x[:16], y[:16])
+    simplex.solve(0.37)
+    assert simplex.interpolated().max() >= 8
+    simplex.set_last_rows(x[16:], y[16:])
+    x, y = np.delete(x, np.s_[8:16], axis=0), np.delete(y, np.s_[8:16])
+    best = y - x @ highs.solve(x, y, 0.37)[0]
+    residuals = y - x @ simplex.solve(0.37).coefficients
+    assert residuals == pytest.approx(best, abs=1e-6)
