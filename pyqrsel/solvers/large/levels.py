@@ -52,7 +52,7 @@ class LevelSimplex(ReducedSimplex):
         basis, k = self._basis, self._basis.status["k"][0]
         above = np.packbits(basis.side[: len(self._data.y)] > 0.0)
         rows, columns = basis.rows[:k].copy(), basis.columns[:k].copy()
-        self.vertices[tau] = Vertex(rows, columns, above, self._crossed)
+        self.vertices[tau] = Vertex(rows, columns, above, self.crossed)
         return solution
 
     def _shifted(self, tau: float) -> Vertex | None:
@@ -81,5 +81,5 @@ class LevelSimplex(ReducedSimplex):
         basis.rows[:k], basis.columns[:k] = vertex.rows, vertex.columns
         basis.active[:] = False
         basis.active[vertex.columns] = True
-        status, self._crossed = basis.status[0], vertex.crossed
+        status, self.crossed = basis.status[0], vertex.crossed
         status["k"], status["tau"], status["worn"], status["stale"] = k, tau, True, True

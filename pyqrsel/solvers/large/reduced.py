@@ -48,7 +48,7 @@ class ReducedSimplex(Simplex):
     def __init__(self, x: Floats, y: Floats, weights: Floats | None, free: Bools) -> None:
         super().__init__(x, y, weights, free)
         n, p = self._data.x.shape
-        self._crossed = n  # rows that changed sides in the last solve
+        self.crossed = n  # rows that changed sides in the last solve, or should in the next
         self._forces: Floats | None = None  # w·(a − 1 + τ) at the last optimum
         self._leverage, self._counted = np.full(n, 1e-100), np.zeros(p, np.bool_)
 
@@ -63,12 +63,12 @@ class ReducedSimplex(Simplex):
     def continue_from(self, narrower: Simplex, columns: Ints) -> None:
         super().continue_from(narrower, columns)
         if isinstance(narrower, ReducedSimplex):
-            self._crossed, self._forces = narrower._crossed, narrower._forces
+            self.crossed, self._forces = narrower.crossed, narrower._forces
 
     def _approach(self, plan: Plan) -> None:
         """Move the basis to the optimum, or as near as parts of the problem take it."""
         data, basis, (n, p) = self._data, self._basis, self._data.x.shape
-        expected = self._crossed + n * abs(plan.knots[0] - basis.status["tau"][0])
+        expected = self.crossed + n * abs(plan.knots[0] - basis.status["tau"][0])
         size = int(150 + 2 * basis.status["k"][0] + _WIDTH * expected)
         inside, working = np.zeros(n, np.bool_), np.zeros(p, np.bool_)
         before, tableaus = basis.side[:n].copy(), 0
@@ -101,7 +101,7 @@ class ReducedSimplex(Simplex):
             if len(rows) == n:
                 break
             size = 3 * max(size, len(rows))  # the band was too narrow for its optimum to be a guide
-        self._crossed = int(np.count_nonzero(before * basis.side[:n] < 0.0))
+        self.crossed = int(np.count_nonzero(before * basis.side[:n] < 0.0))
 
     def _wants_tableau(self, size: int) -> bool:
         """Whether one would pay, on a band of about `size` rows."""
