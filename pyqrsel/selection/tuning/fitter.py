@@ -47,14 +47,16 @@ class LevelFit:
 
 
 def path_losses(fits: Sequence[LevelFit], sample: Sample, taus: Floats, *kinds: Loss) -> Floats:
-    """(kinds, fits, levels): their `losses`, from one reading of x for several fits."""
+    """(kinds, fits, levels): their `losses`, with several fits to each reading of x."""
+    used = np.unique(np.concatenate([fit.columns for fit in fits]))
+    if 0 < 4 * len(used) < sample.x.shape[1]:
+        sample = sample.columns(used)
+        fits = [LevelFit(used.searchsorted(fit.columns), fit.values) for fit in fits]
     step, p, found = max(_BLOCK // (max(sample.x.shape) * len(taus)), 1), sample.x.shape[1], []
     for first in range(0, len(fits), step):
         block = fits[first : first + step]
-        beta, levels = np.vstack([fit.dense(p) for fit in block]), np.tile(taus, len(block))
-        used = np.flatnonzero(beta.any(axis=0))
-        few = 16 * len(used) < p * min(len(block), 8)
-        fitted = beta[:, used] @ sample.x.take(used, axis=1).T if few else beta @ sample.x.T
+        stacked = LevelFit.of(np.vstack([fit.dense(p) for fit in block]), sample)
+        fitted, levels = stacked.fitted(sample), np.tile(taus, len(block))
         found.append([loss(sample, fitted, levels) for loss in kinds])
     return np.hstack(found).reshape(len(kinds), len(fits), len(taus))
 

@@ -127,3 +127,12 @@ def test_the_plot_has_the_latest_shares_and_progress_is_shown(data, capsys):
     names = [label.get_text() for label in panel.get_yticklabels()]
     drawn = {names[round(bar.get_center()[1])]: bar.get_width() for bar in panel.patches}
     assert drawn == shares[shares > 0].to_dict()
+
+
+@pytest.mark.parametrize("rows", [[3], [0, 5, 10, 15, 20]], ids=["one", "a twentieth"])
+def test_far_values_are_named_whichever_rows_hold_them(rows):
+    rng = np.random.default_rng(0)
+    x, y = rng.normal(size=(100, 3)), rng.normal(size=100)
+    x[rows, 2] = -500.0
+    with pytest.warns(qr.SelectionWarning, match="most of a column's variance: 'x3' is -500"):
+        qr.rq_screen(x, y, keep=2)
