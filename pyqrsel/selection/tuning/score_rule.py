@@ -42,6 +42,10 @@ _TRIALS, _TRIAL_SHARE = 3, 0.6
 #: On large data, a column of the model is tested only if its forecast is within this multiple of
 #: the weakest statistic so far, or of its threshold. The last check takes the second multiple.
 _IN_PASSING, _AT_THE_END = 1.4, 2.0
+#: One that tests below this share of its threshold is dropped without a look for a weaker one.
+_HOPELESS = 0.5
+#: The multiple in passing, for a forecast that is corrected by its error at the column's last test.
+_CORRECTED = 1.1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -145,6 +149,7 @@ class _Search:
     def __init__(self, rule: _Rule, laws: list[NullLaw]) -> None:
         self._rule, self._laws, self._statistics = rule, laws, rule.scores.statistics
         self._forecast = lru_cache(1)(rule.scores.forecast)
+        self._errors: dict[int, float] = {}  # exact statistics over their forecasts
         self._of_all = rule.threshold or max(law.of_all(rule.alpha) for law in laws)
 
     def run(self, model: Model) -> Model:
@@ -229,15 +234,21 @@ class _Search:
         for guess, j in sorted(
             zip(forecast.statistics / thresholds[list(model)], model, strict=True)
         ):
-            if guess > _IN_PASSING * weakest:
+            if guess > _IN_PASSING * weakest or weakest < _HOPELESS:
                 break
-            if (strength := self.own(model, j) / thresholds[j]) <= weakest:
+            if guess * self._errors.get(j, 0.0) > _CORRECTED * weakest and guess > weakest:
+                continue
+            strength = self.own(model, j) / thresholds[j]
+            self._errors[j] = strength / max(guess, _HOPELESS)
+            if strength <= weakest:
                 weakest, smaller = strength, without(model, j)
         return smaller
 
     def _drop_idle(self, model: Model) -> Model:
-        idle = [j for j in self.doubtful(model) if not self._fits_better(model, without(model, j))]
-        return without(model, min(idle, key=lambda j: self.own(model, j))) if idle else model
+        rests = (
+            without(model, j) for j in sorted(self.doubtful(model), key=partial(self.own, model))
+        )
+        return next((rest for rest in rests if not self._fits_better(model, rest)), model)
 
     def _swap(self, model: Model) -> Model:
         """Replace a column by a correlated one that it stands in for."""
