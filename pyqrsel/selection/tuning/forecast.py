@@ -136,7 +136,7 @@ class Forecast:
         projection, root = self._projection, self._columns.root
         # The part of a column that lies in the model changes neither gain nor fit.
         slopes = projection.slopes[:, others]
-        rest = self._columns.x.take(others, axis=1) - projection.on @ slopes
+        rest = self._columns.x[:, others] - projection.on @ slopes
         squares, scores = projection.density @ rest**2, self._fit.scores * root @ rest
         cost, gain = np.zeros(slopes[self._own].shape), np.zeros(len(others))
         for level, beta, score in zip(self._levels, self._beta, scores, strict=True):

@@ -2,15 +2,19 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from pyqrsel.core.types import Floats
+from pyqrsel.core.types import Floats, Ints
 
 #: Draws: enough for this many to pass the threshold, within these limits.
 _EXCEEDANCES, _FEWEST_DRAWS, _MOST_DRAWS = 10, 800, 20_000
 _BLOCK = 1 << 20
+#: Permutations of up to so many entries in all are kept for the next law.
+_MOST_KEPT = 1 << 24
+#: Scores of variance 1 are alike if, once sorted, they differ by less in root mean square.
+_ALIKE = 0.1
 #: No threshold for a count lies below this, the 0.9 quantile of χ²₁.
 LOWEST_COUNTED = 2.7
 
@@ -63,27 +67,65 @@ class Shuffler:
     flips: bool
     large: bool
     width: int  # the most columns that it will be given
+    _orders: list[Ints] = field(default_factory=list, init=False, compare=False)
+
+    @property
+    def draws(self) -> int:
+        return int(np.clip(_EXCEEDANCES / self.alpha, _FEWEST_DRAWS, _MOST_DRAWS))
 
     def products(self, scores: Floats, w: Floats) -> Iterator[Floats]:
         """Blocks (sums, draws, columns) of the drawn scores times `w`, in single precision.
 
         Every call makes the same draws.
         """
-        rng, (sums, n) = np.random.default_rng(self.seed), scores.shape
-        # Five sums are made of three thirds of the levels, so three products give them all.
+        mixing, blocks = self.in_parts(scores, w)
+        return (np.tensordot(mixing, block, 1) for block in blocks)
+
+    def in_parts(self, scores: Floats, w: Floats) -> tuple[Floats, Iterator[Floats]]:
+        """Five sums are made of three thirds of the levels, so three products give them all."""
         mixing, sizes, parts = np.linalg.svd(scores, full_matrices=False)
-        rank = max(np.count_nonzero(sizes > 1e-9 * sizes[0]), 1)
-        mixing = (mixing * sizes)[:, :rank].astype(np.float32)
+        (sums, n), rank = scores.shape, max(int((sizes > 1e-9 * sizes[0]).sum()), 1)
         scores, columns = parts[:rank].astype(np.float32), w.astype(np.float32, copy=False)
-        draws = int(np.clip(_EXCEEDANCES / self.alpha, _FEWEST_DRAWS, _MOST_DRAWS))
         block = max(_BLOCK // (sums * max(n, self.width)), 16)
         if self.large:  # each block reads all of the columns
             block = max(block, min(self.width // 6, 64))
-        for done in range(0, draws, block):
-            count = min(block, draws - done)
-            if self.flips:
-                drawn = scores[:, None] * rng.choice(np.array([-1, 1], np.float32), (count, n))
-            else:
-                drawn = scores.take(rng.permuted(np.tile(np.arange(n), (count, 1)), axis=1), axis=1)
-            products = (drawn.reshape(-1, n) @ columns).reshape(rank, -1)
-            yield (mixing @ products).reshape(sums, count, -1)
+        blocks = (
+            (drawn.reshape(-1, n) @ columns).reshape(rank, -1, w.shape[1])
+            for drawn in self._drawn(scores, block)
+        )
+        return (mixing * sizes)[:, :rank].astype(np.float32), blocks
+
+    def _drawn(self, parts: Floats, block: int) -> Iterator[Floats]:
+        rng, n = np.random.default_rng(self.seed), parts.shape[1]
+        shapes = [(min(block, self.draws - done), n) for done in range(0, self.draws, block)]
+        if self.flips:
+            signs = np.array([-1, 1], np.float32)
+            return (parts[:, None] * rng.choice(signs, shape) for shape in shapes)
+        orders = (rng.permuted(np.tile(np.arange(n), (count, 1)), axis=1) for count, _ in shapes)
+        if n * self.draws > _MOST_KEPT:
+            return (parts.take(order, axis=1) for order in orders)
+        if not self._orders:
+            self._orders.extend(order.astype(np.min_scalar_type(n)) for order in orders)
+        return (parts.take(order, axis=1) for order in self._orders)
+
+
+class KeptDraws:
+    """Permuted scores times all columns. A direction is a sum of columns, and so is its product.
+
+    They serve any model whose scores have about the same values, in whatever order.
+    """
+
+    def __init__(self, shuffler: Shuffler, scores: Floats, columns: Floats) -> None:
+        self._shuffler, self._values = shuffler, np.sort(scores)
+        self._mixing, blocks = shuffler.in_parts(scores, columns)
+        self._blocks = list(blocks)
+
+    def serve(self, shuffler: Shuffler, scores: Floats) -> bool:
+        apart = np.square(np.sort(scores) - self._values).mean(axis=1).max() ** 0.5
+        return shuffler == self._shuffler and bool(apart < _ALIKE)
+
+    def products(self, model: Ints, scales: Floats, terms: Floats) -> Iterator[Floats]:
+        """As from the shuffler, for the directions columns·scales + columns[:, model] @ terms."""
+        scales, terms = scales.astype(np.float32), terms.astype(np.float32)
+        for block in self._blocks:
+            yield np.tensordot(self._mixing, block * scales + block[:, :, model] @ terms, 1)

@@ -8,6 +8,7 @@ within clusters, and the variance is the sum of the squares of those sums.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy.special import ndtri
@@ -17,7 +18,7 @@ from pyqrsel.quantreg.common.problem import LinearProblem
 from pyqrsel.selection.common.losses import reduced_loss
 from pyqrsel.selection.common.sample import Sample
 from pyqrsel.selection.tuning.forecast import Fitted, Forecast
-from pyqrsel.selection.tuning.null_law import LOWEST_COUNTED, NullLaw, Shuffler
+from pyqrsel.selection.tuning.null_law import LOWEST_COUNTED, KeptDraws, NullLaw, Shuffler
 from pyqrsel.selection.tuning.projection import Columns
 from pyqrsel.selection.tuning.refits import Refits
 from pyqrsel.selection.tuning.statistic import (
@@ -38,6 +39,8 @@ Model = tuple[int, ...]
 #: No row's density counts as more than this multiple of the median one.
 _DENSEST = 20.0
 _KEPT = 4
+#: A shorter direction is lost in a difference of products in single precision.
+_SHORTEST = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,15 +67,17 @@ class RankScores:
         x = self._root * sample.x
         self._free_x = free = x[:, self._free]
         x *= sample.candidates
-        self._x, self._rest = less_projection(x, free, np.empty_like(x)), x
+        by_products = sample.is_large and sample.clusters is None and sample.grouping is None
+        out = np.empty(x.shape, order="F" if by_products and not sample.is_wide else "C")
+        self._x, self._rest = less_projection(x, free, out), x
         self._x /= lengths_of(self._x, ALIASED * sample.x_scale * sample.n**0.5)
         self._statistics: dict[Model, Floats] = {}
         self._losses: dict[Model, float] = {}
         self._refits = Refits(sample, taus) if sample.is_large else None
-        self._columns = None
-        if sample.is_large and sample.clusters is None and sample.grouping is None:
-            self._columns = Columns(self._x, free, self._root[:, 0])
+        self._columns = Columns(self._x, free, self._root[:, 0]) if by_products else None
         self._recent: dict[Model, Fitted] = {}
+        self._shuffler = cache(Shuffler)
+        self._kept: KeptDraws | None = None
 
     def model_of(self, columns: Ints) -> Model:
         return tuple(columns.tolist())
@@ -128,14 +133,16 @@ class RankScores:
 
     def pair_statistics(self, model: Model, firsts: Ints) -> Floats:
         """(firsts, p): the statistic for adding two columns at once, about χ²₂ under the null."""
-        refit, joint = self._fitted(model), []
-        directions = self._directions(model, refit.density)
-        for frame in self._frames(model, refit.sums, directions):
-            w = frame.directions
-            z, correlation = frame.scores @ w, w[:, firsts].T @ w
+        fit, joint = self._fitted(model), []
+        if self._columns is not None and fit.projection is not None:
+            pairs = [self._columns.pairs(fit.projection, firsts)]
+        else:
+            frames = self._frames(model, fit.sums, self._directions(model, fit.density))
+            pairs = [(f.scores @ (w := f.directions), w[:, firsts].T @ w) for f in frames]
+        for z, correlation in pairs:
             rest = 1.0 - correlation**2
             second = (z[:, None, :] - correlation * z[:, firsts, None]) ** 2
-            second /= np.where((rest > 1e3 * ALIASED**2) & w.any(axis=0), rest, np.inf)
+            second /= np.where(rest > 1e3 * ALIASED**2, rest, np.inf)
             joint.append(z[:, firsts, None] ** 2 + second)
         return self._largest(np.concatenate(joint))
 
@@ -146,20 +153,10 @@ class RankScores:
         columns, for weights and for ties. Clusters get random signs instead. A column of the model
         enters as it does in its own test. The law has its `tail` only if `counted`.
         """
-        sample, span, flips = self._sample, self._span(model), self._sample.clusters is not None
-        own, sums = self._own_directions(model), self._fitted(span).sums
-        # Permuted scores have one density, and a mean of zero that would hide part of a direction.
-        w = self._directions(span, None)
-        w[:, self.columns_of(model)] = own
-        shuffler = Shuffler(
-            alpha=alpha, seed=seed, flips=flips, large=sample.is_large, width=w.shape[1]
-        )
-        watched, streams = self.candidates() if counted else few, []
-        for frame in self._frames(span, sums, w):
-            # A drawn score has all degrees of freedom, where the real one has lost the model's.
-            freedom = len(frame.directions) - (sample.has_intercept and not flips)
-            scores = frame.scores * math.sqrt(freedom / frame.freedom)
-            streams.append(self._drawn(Frame(scores, frame.directions, freedom), watched, shuffler))
+        sample, watched = self._sample, self.candidates() if counted else few
+        flips, large, width = sample.clusters is not None, sample.is_large, self._x.shape[1]
+        shuffler = self._shuffler(alpha=alpha, seed=seed, flips=flips, large=large, width=width)
+        streams = self._streams(model, watched, shuffler)
         places, found, tail = [0, *(1 + watched.index(j) for j in few)], [], []
         for blocks in zip(*streams, strict=True):
             statistics = self._largest(np.concatenate(blocks))
@@ -180,11 +177,44 @@ class RankScores:
         """(sums, p)"""
         return np.square(frame.scores @ frame.directions)
 
+    def _streams(
+        self, model: Model, watched: Model, shuffler: Shuffler
+    ) -> Iterator[Iterator[Floats]]:
+        """The `_drawn` of each frame."""
+        if (products := self._drawn_products(model, shuffler)) is not None:
+            yield _largest_and_watched(products, watched)
+            return
+        span, own = self._span(model), self._own_directions(model)
+        # Permuted scores have one density, and a mean of zero that would hide part of a direction.
+        w = self._directions(span, None)
+        w[:, self.columns_of(model)] = own
+        for frame in self._frames(span, self._fitted(span).sums, w):
+            # A drawn score has all degrees of freedom, where the real one has lost the model's.
+            freedom = len(frame.directions) - (self._sample.has_intercept and not shuffler.flips)
+            scores = frame.scores * math.sqrt(freedom / frame.freedom)
+            yield self._drawn(Frame(scores, frame.directions, freedom), watched, shuffler)
+
+    def _drawn_products(self, model: Model, shuffler: Shuffler) -> Iterator[Floats] | None:
+        """None without a projection. On wide data one set of draws serves many models."""
+        columns, sample, own = self._columns, self._sample, self.columns_of(model)
+        if columns is None or (columns.is_wide and shuffler.draws > sample.n):
+            return None
+        freedom = sample.n - sample.has_intercept
+        scores = self._fitted(model).sums * math.sqrt(freedom / self._freedom(model))
+        projection = columns.project(model, None, scores)
+        if projection is None or projection.squares.min() < _SHORTEST**2:
+            return None
+        scales, terms = projection.unit_directions(own)
+        if not columns.is_wide:
+            w = np.matmul(self._x[:, own], terms, out=self._rest)
+            w += self._x * scales
+            return shuffler.products(scores, np.multiply(w, self._root, out=w))
+        if self._kept is None or not self._kept.serve(shuffler, scores):
+            self._kept = KeptDraws(shuffler, scores, columns.single)
+        return self._kept.products(own, scales, terms)
+
     def _drawn(self, frame: Frame, watched: Model, shuffler: Shuffler) -> Iterator[Floats]:
-        """Blocks (sums, draws, ·) of squares: the largest, and then those `watched`."""
-        for z in shuffler.products(frame.scores, frame.directions):
-            np.abs(z, out=z)
-            yield np.square(np.dstack([z.max(axis=2), z[:, :, watched]]), dtype=np.float64)
+        return _largest_and_watched(shuffler.products(frame.scores, frame.directions), watched)
 
     def _own_directions(self, model: Model) -> Floats:
         """Those of the model's columns, each less its projection on the others."""
@@ -281,6 +311,13 @@ class RankScores:
             density=self._density(fitted),
             columns=self._columns,
         )
+
+
+def _largest_and_watched(products: Iterator[Floats], watched: Model) -> Iterator[Floats]:
+    """Blocks (sums, draws, ·) of squares: the largest, and then those `watched`."""
+    for z in products:
+        np.abs(z, out=z)
+        yield np.square(np.dstack([z.max(axis=2), z[:, :, watched]]), dtype=np.float64)
 
 
 def covers_the_bulk(taus: Floats) -> bool:

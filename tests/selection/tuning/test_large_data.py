@@ -47,9 +47,10 @@ def test_a_fit_that_starts_from_another_model_is_optimal(tied):
             assert highs.objective(*found) == pytest.approx(best, rel=1e-9)
 
 
+@pytest.mark.parametrize("p", [90, 1300])
 @pytest.mark.parametrize("weighted", [False, True])
-def test_inner_products_give_the_statistics_of_the_residuals(weighted, monkeypatch):
-    x, y = draw(n=1201)
+def test_inner_products_give_the_statistics_of_the_residuals(weighted, p, monkeypatch):
+    x, y = draw(1201, p)
     x[:, 20] = x[:, 1] - x[:, 2]
     x[:, 21] = x[:, 3] + 1e-4 * x[:, 21]
     weights = np.random.default_rng(1).exponential(size=len(y)) if weighted else None
@@ -57,8 +58,43 @@ def test_inner_products_give_the_statistics_of_the_residuals(weighted, monkeypat
     models = (), (1, 2, 3, 4), (1, 2, 4, 9), (4, 22)
     found = list(map(RankScores(sample, WHOLE).statistics, models))
     monkeypatch.setattr(Sample, "is_large", False)
-    assert_allclose(found, list(map(RankScores(sample, WHOLE).statistics, models)), 1e-5, 1e-7)
+    expected = np.array(list(map(RankScores(sample, WHOLE).statistics, models)))
+    assert_allclose(found, expected, 1e-5, 1e-7 if p == 90 else 3e-5)
+    assert_allclose(np.max(found, axis=1), expected.max(axis=1), 1e-9)
     assert found[1][21] == 0.0 < found[1][22]
+
+
+@pytest.mark.parametrize("p", [90, 1300])
+def test_inner_products_give_the_pairs_and_the_draws_of_the_residuals(p, monkeypatch):
+    x, y = draw(1201, p)
+    x[:, 20], x[:, 30] = x[:, 1] - x[:, 2], x[:, 4] + x[:, 0]
+    weights = np.random.default_rng(1).exponential(size=len(y))
+    sample, model = sample_of(x, y, weights, factor={"x40": 0}), (1, 2, 3, 4)
+
+    def results():
+        scores = RankScores(sample, WHOLE)
+        scores.null_law((), (), 0.04, 7, False)
+        law = scores.null_law(model, (2, 9), 0.04, 8, False)
+        return law.largest, *law.few.values(), scores.pair_statistics(model, np.array([5, 6]))
+
+    found = results()
+    monkeypatch.setattr(Sample, "is_large", False)
+    for ours, expected in zip(found, results(), strict=True):
+        assert_allclose(ours, expected, rtol=1e-4, atol=1e-3)
+
+
+@pytest.mark.parametrize(("p", "tied"), [(90, False), (1300, False), (1300, True)])
+def test_a_second_law_is_that_of_fresh_draws(p, tied):
+    x, y = draw(1201, p, slope=0.15)
+    x[:, 10:] += 2.0 * x[:, [0]]  # so the law is far higher once that column is in the model
+    sample = sample_of(x, np.maximum(y + x[:, 1], 1.0) if tied else y)
+    scores, arguments = RankScores(sample, WHOLE), ((), 0.04, 7, False)
+    first, second = (scores.null_law(model, *arguments) for model in ((), (1, 2, 3)))
+    fresh = RankScores(sample, WHOLE).null_law((1, 2, 3), *arguments)
+    assert first.largest.mean() < 0.9 * second.largest.mean()
+    assert second.largest.mean() == pytest.approx(fresh.largest.mean(), rel=0.02)
+    assert second.of_all(0.04) == pytest.approx(fresh.of_all(0.04), rel=0.05)
+    assert np.allclose(second.largest, fresh.largest) == (tied or p == 90)
 
 
 def test_forecasts_are_near_the_statistics_and_see_a_better_column():
