@@ -26,6 +26,10 @@ _HOMES = {
     "CoefficientPath": "quantreg.linear.path",
     "CompositeFit": "quantreg.linear.composite",
     "NlrqFit": "quantreg.nonlinear.result",
+    "IvFit": "quantreg.instruments.result",
+    "rq_iv": "quantreg.instruments.method",
+    "PanelFit": "quantreg.panel.result",
+    "rq_panel": "quantreg.panel.method",
     "Predictor": "quantreg.prediction.predictor",
     "QuantilePath": "quantreg.linear.path",
     "RRandom": "r_random.stream",
@@ -101,8 +105,10 @@ __all__ = [
     "Effects",
     "ExtrapolationWarning",
     "InputError",
+    "IvFit",
     "NlrqFit",
     "NonUniqueWarning",
+    "PanelFit",
     "Predictor",
     "QuantilePath",
     "RDifferenceWarning",
@@ -162,6 +168,8 @@ __all__ = [
     "rq_fused",
     "rq_global",
     "rq_het",
+    "rq_iv",
+    "rq_panel",
     "rq_path",
     "rq_pen",
     "rq_process",
@@ -197,6 +205,8 @@ if TYPE_CHECKING:
     from pyqrsel.quantreg.derived.process import rq_process
     from pyqrsel.quantreg.derived.sample import dither, kuantile
     from pyqrsel.quantreg.derived.tails import hill, pickands
+    from pyqrsel.quantreg.instruments.method import rq_iv
+    from pyqrsel.quantreg.instruments.result import IvFit
     from pyqrsel.quantreg.linear.composite import CompositeFit, rq_fit_hogg
     from pyqrsel.quantreg.linear.named_fits import (
         rq_fit_conquer,
@@ -215,6 +225,8 @@ if TYPE_CHECKING:
     from pyqrsel.quantreg.linear.rq_fit import rq_fit, rq_fit_br, rq_fit_lasso, rq_wfit
     from pyqrsel.quantreg.nonlinear.method import nlrq
     from pyqrsel.quantreg.nonlinear.result import NlrqFit
+    from pyqrsel.quantreg.panel.method import rq_panel
+    from pyqrsel.quantreg.panel.result import PanelFit
     from pyqrsel.quantreg.prediction.predictor import Predictor, load
     from pyqrsel.quantreg.reporting.step_functions import StepFunction, rearrange
     from pyqrsel.quantreg.reporting.summary_result import RqSummaries, RqSummary

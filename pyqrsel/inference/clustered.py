@@ -22,10 +22,13 @@ def cluster_influences(
     half = to_beta @ inverse_hessian(q, density)
     influences = []
     for codes in ways:
-        scores = psi * inflation(codes, x.shape[1])
-        sums = np.column_stack([np.bincount(codes, scores * column) for column in q.T])
-        influences.append(sums @ half.T)
+        influences.append(cluster_sums(q, psi * inflation(codes, x.shape[1]), codes) @ half.T)
     return influences
+
+
+def cluster_sums(x: Floats, scores: Floats, codes: Ints) -> Floats:
+    """Clusters by columns: the sums of the rows of x times their scores."""
+    return np.column_stack([np.bincount(codes, scores * column) for column in x.T])
 
 
 def inflation(codes: Ints, p: int) -> float:

@@ -13,9 +13,9 @@ from pyqrsel.design.arrays import as_weights, is_sparse
 from pyqrsel.design.formulas.evaluate import Evaluator, State
 from pyqrsel.design.formulas.layout import Layout, Part, plan
 from pyqrsel.design.formulas.rows import complete_rows, read_na_action, read_subset, read_weights
-from pyqrsel.design.formulas.terms import Terms, expand
+from pyqrsel.design.formulas.terms import expand
 from pyqrsel.design.language.hints import bar_advice
-from pyqrsel.design.language.parser import parse_formula
+from pyqrsel.design.language.parser import Parsed, parse_formula
 from pyqrsel.design.language.syntax import Name, Node, names_in
 from pyqrsel.design.language.table import Table, row_label
 from pyqrsel.design.language.vectors import Vector
@@ -82,7 +82,7 @@ def variable_coder(node: Node, state: State) -> FormulaCoder:
 
 
 def from_formula(
-    formula: str,
+    formula: str | Parsed,
     data: Any,
     subset: Any = None,
     weights: Any = None,
@@ -90,21 +90,25 @@ def from_formula(
     contrasts: Mapping[str, Any] | None = None,
     sparse_from: float = np.inf,
     marks: tuple[str, ...] = (),
+    beside: Sequence[Node] = (),
 ) -> Design:
     """Build the design that R's `rq` builds; docs/reference/formulas.md describes the arguments.
 
     The order of the steps is R's, and matters: variables are computed on all rows, then come the
     subset and the missing values, and only then are the levels of factors settled. A design of
     `sparse_from` cells or more is a CSR array if it has many columns and is mostly zeros.
-    `State` describes the `marks`.
+    `State` describes the `marks`. The variables `beside` are those that a model reads for itself:
+    a dot leaves them out, and a row is dropped where one is missing.
     """
-    response, right = parse_formula(formula)
+    response, right = formula.sides if isinstance(formula, Parsed) else parse_formula(formula)
     action = read_na_action(na_action)
     table = Table(data, "data")
     if not len(table):
         raise InputError("data has no rows")
     mentioned = [name for side in (response, right) for name in names_in(side) if name != "."]
-    terms = expand(response, right, table.names_as_in(mentioned))
+    apart = [name for node in beside for name in names_in(node)]
+    dot = [name for name in table.names_as_in(mentioned + apart) if name not in apart]
+    terms = expand(response, right, dot)
     used = sorted({*terms.offsets, *(i for term in terms.terms for i in term)})
 
     evaluator = Evaluator(table)
@@ -114,7 +118,7 @@ def from_formula(
     all_weights = read_weights(weights, table)
     chosen, undecided = read_subset(subset, table)
 
-    missing = _missing(terms, vectors, table) | {"the subset": undecided}
+    missing = _missing([*terms.variables, *beside], vectors, table) | {"the subset": undecided}
     if all_weights is not None:
         missing["the weight"] = np.isnan(all_weights)
     kept = complete_rows(missing, chosen, table.index, action)
@@ -167,10 +171,12 @@ def _question_bar(node: Node, vector: Vector) -> None:
         warn(advice, UserWarning)
 
 
-def _missing(terms: Terms, vectors: Mapping[int, Vector], table: Table) -> dict[str, Bools]:
+def _missing(
+    variables: Sequence[Node], vectors: Mapping[int, Vector], table: Table
+) -> dict[str, Bools]:
     """Where each variable is missing, also those that the formula only subtracts."""
     missing = {}
-    for i, node in enumerate(terms.variables):
+    for i, node in enumerate(variables):
         if i in vectors:
             mask = vectors[i].missing
         elif isinstance(node, Name) and table.own_name(node.name) not in table.matrices:

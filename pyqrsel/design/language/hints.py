@@ -139,7 +139,7 @@ def bar_advice(node: Node) -> str:
     added = " ".join(f"+ factor({format_name(name)})" for name in groups)
     return (
         f"in the term {node}, the bar is R's logical OR, and gives no fixed or random effects. "
-        f"For an intercept in each group write {added}; for the OR itself, put it inside I()"
+        f"For fixed effects use rq_panel, or write {added}; for the OR itself, put it inside I()"
     )
 
 

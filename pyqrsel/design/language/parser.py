@@ -77,20 +77,40 @@ class Token(NamedTuple):
     start: int
 
 
+class Parsed(NamedTuple):
+    """A formula that a model has put together from the parts of its own."""
+
+    sides: tuple[Node, Node]
+
+
 def parse_formula(text: object) -> tuple[Node, Node]:
     """The two sides of `response ~ terms`."""
+    response, terms = _sides(text, instruments=False)
+    return response, terms
+
+
+def parse_parts(text: object) -> tuple[Node, list[Node], Node | None]:
+    """The response, the parts between bars and the instruments of `y ~ x | d ~ z`, if any."""
+    response, terms, *instruments = _sides(text, instruments=True)
+    has_bar = isinstance(terms, Chain) and terms.links[0][0] == "|"
+    return response, children(terms) if has_bar else [terms], next(iter(instruments), None)
+
+
+def _sides(text: object, instruments: bool) -> list[Node]:
     if not isinstance(text, str):
         raise InputError(f"formula must be a string such as 'y ~ x', not {type(text).__name__}")
     parser = _Parser(text, "formula")
     if "~" not in text or parser.accept("~"):
         raise InputError(f"formula needs a response and a '~', as in 'y ~ x'; got {text[:80]!r}")
-    response = parser.expression()
+    sides = [parser.expression()]
     parser.expect("~")
-    terms = parser.expression()
-    if parser.next.text == "~" and (advice := bar_advice(terms)):
-        raise parser.error(f"instruments are not supported, and {advice}", parser.next)
-    parser.finish(response, terms)
-    return response, terms
+    sides.append(parser.expression())
+    if instruments and parser.accept("~"):
+        sides.append(parser.expression())
+    elif parser.next.text == "~" and bar_advice(sides[1]):
+        raise parser.error("a formula with instruments is for rq_iv", parser.next)
+    parser.finish(*sides)
+    return sides
 
 
 def parse_expression(text: str, role: str) -> Node:

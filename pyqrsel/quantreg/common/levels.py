@@ -24,6 +24,13 @@ def read_tau(tau: object) -> float | Floats | None:
     return float(min(max(tau, EDGE), 1.0 - EDGE)) if 0.0 <= tau <= 1.0 else None
 
 
+def inner_levels(tau: object, caller: str) -> float | Floats:
+    """As `read_tau`, for a model that has no path and no fit at 0 or 1."""
+    if (levels := read_tau(tau)) is None or not np.all((levels > 1e-6) & (levels < 1.0 - 1e-6)):
+        raise InputError(f"{caller} needs a tau strictly between 0 and 1, or a list of them")
+    return levels
+
+
 def as_levels(tau: object, name: str = "tau", low: float = 0.0, high: float = 1.0) -> Floats:
     """A non-empty vector of levels in [low, high], in the order given."""
     levels = np.atleast_1d(as_floats(tau, name))

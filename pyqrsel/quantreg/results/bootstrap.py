@@ -6,14 +6,14 @@ number, and fits all levels again (Chernozhukov, Fernández-Val and Melly 2013).
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import TypedDict
 
 import numpy as np
 
-from pyqrsel.core.checks import whole_number
+from pyqrsel.core.checks import listing, whole_number
 from pyqrsel.core.errors import InputError, warn
 from pyqrsel.core.memory import require_memory
 from pyqrsel.core.parallel import parallel_map
@@ -39,6 +39,13 @@ class BootstrapOptions(TypedDict, total=False):
     R: int
     n_jobs: int | None
     progress: bool | None
+
+
+def check_options(options: Mapping[str, object]) -> None:
+    if unknown := options.keys() - (takes := BootstrapOptions.__annotations__):
+        raise InputError(
+            f"unknown argument {min(unknown)!r}: the bootstrap takes {listing(list(takes))}"
+        )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -68,15 +75,14 @@ def bootstrap(
     """`beta` is levels by terms. `units` numbers each row's cluster, or the rows themselves."""
     count, groups = whole_number(options.get("R", DRAWS), "R", 20), int(units.max()) + 1
     require_memory(f"a bootstrap of {count} draws", 4 * count * beta.size)
-    entropy = as_stream(options.get("seed", 0)).sample(2**31 - 1, 4, replace=True).tolist()
-    seeds, length = np.random.SeedSequence(entropy).spawn(count), _HELD // len(units)
+    seeds, length = seeds_of(options).spawn(count), _HELD // len(units)
     length = min(max(length, 1), _RUN)
     runs = [seeds[first : first + length] for first in range(0, count, length)]
     with Bar(count, "draws", options.get("progress")) as bar:
         work = partial(_run, specification, units)
         fits = np.concatenate(parallel_map(work, runs, options.get("n_jobs"), bar=bar))
     fits = _complete(fits)
-    even = _even_clusters(units) if clustered else groups
+    even = even_clusters(units) if clustered else groups
     scale = (even / (even - 1)) ** 0.5 if clustered else 1.0
     deviations = (fits - fits.mean(axis=0)) * scale
     # Draws that differ only by rounding are equal.
@@ -90,7 +96,12 @@ def bootstrap(
     )
 
 
-def _even_clusters(units: Ints) -> int:
+def seeds_of(options: BootstrapOptions) -> np.random.SeedSequence:
+    entropy = as_stream(options.get("seed", 0)).sample(2**31 - 1, 4, replace=True)
+    return np.random.SeedSequence(entropy.tolist())
+
+
+def even_clusters(units: Ints) -> int:
     """So many clusters of one size would estimate the variance of a mean as well."""
     ones = np.ones(len(units))
     return max(round(effective_counts(ones[:, None], ones, units, np.zeros(1, np.int64))[0]), 2)

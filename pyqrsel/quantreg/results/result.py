@@ -22,7 +22,7 @@ from pyqrsel.quantreg.reporting.hypotheses import read_hypotheses
 from pyqrsel.quantreg.reporting.inference import Inference
 from pyqrsel.quantreg.reporting.summaries import LevelSummary, Summaries, wald_table
 from pyqrsel.quantreg.reporting.wald_tests import linear_test
-from pyqrsel.quantreg.results.bootstrap import BootstrapOptions, Draws, bootstrap
+from pyqrsel.quantreg.results.bootstrap import BootstrapOptions, Draws, bootstrap, check_options
 from pyqrsel.quantreg.results.plotting import plot_coefficients
 from pyqrsel.quantreg.results.predicting import Predicting
 from pyqrsel.quantreg.results.process import Null, ProcessTest, band_table, process_test
@@ -270,9 +270,7 @@ class Result(Predicting[Values]):
 
     def _draws(self, taus: Floats, options: Mapping[str, Any]) -> Draws:
         """The last draws are kept, so that bands, tests and a plot share one bootstrap."""
-        if unknown := options.keys() - Result._OPTIONS:
-            takes = listing(list(BootstrapOptions.__annotations__))
-            raise InputError(f"unknown argument {min(unknown)!r}: the bootstrap takes {takes}")
+        check_options(options)
         if np.isnan(beta := self._predictor._table(taus).T).any():
             raise InputError("tau has a level at which there is no estimate")
         specification, clusters = self._specification(taus), self._clusters(options.get("cluster"))

@@ -74,7 +74,7 @@ def warn_of_small_groups(
             warn(
                 f"the groups are too small for tau = {', '.join(levels)}: the dummies "
                 f"{span(factor.columns, problem.columns)} stand for {count:,} groups with a median "
-                f"of {np.median(sizes):g} rows. {harm}. Use larger groups, or the groups' means "
-                "of the covariates in place of the dummies, with clustered errors",
+                f"of {np.median(sizes):g} rows. {harm}. For a short panel use the default "
+                "method of rq_panel",
                 RuntimeWarning,
             )

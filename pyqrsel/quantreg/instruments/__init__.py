@@ -1,0 +1,1 @@
+"""`rq_iv`: quantile regression with instruments."""

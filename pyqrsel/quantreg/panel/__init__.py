@@ -1,0 +1,1 @@
+"""`rq_panel`: quantile regression with fixed effects."""
