@@ -22,6 +22,8 @@ from pyqrsel.solvers.simplex.driver import Simplex, Solution
 FAR = 1000.0
 #: Roots are found to this many units, and a coefficient below it is zero.
 _PRECISION = 1e-9
+#: On a larger design a fit from cold is quicker, since it pools rows.
+_WARM_CELLS = 400_000
 
 
 class Shifted:
@@ -30,11 +32,11 @@ class Shifted:
     def __init__(self, equation: Equation, columns: Floats) -> None:
         self._equation = equation
         self._problem = LinearProblem(columns, equation.y, equation.weights)
-        self._solver = self._problem.simplex()
+        self._solver = self._problem.hand_to(Simplex) if columns.size <= _WARM_CELLS else None
 
     def __call__(self, a: Floats, tau: float) -> Solution:
         y = self._equation.y - self._equation.d @ a
-        if type(self._solver) is Simplex:
+        if self._solver is not None:
             self._solver.set_response(y)
             return self._solver.solve(tau)
         return replace(self._problem, y=y).simplex().solve(tau)
