@@ -22,6 +22,8 @@ _PLANS = {
     "rqss": ("models.additive", "plan"),
     "crq": ("models.censored", "plan"),
     "nlrq": ("models.nonlinear", "plan"),
+    "panel": ("models.economics", "plan_panel"),
+    "iv": ("models.economics", "plan_iv"),
 }
 
 

@@ -237,6 +237,8 @@ def effect(
 analysis(commands.rqss)
 analysis(commands.crq)
 analysis(commands.nlrq)
+analysis(commands.panel)
+analysis(commands.iv)
 reader(scanning.scan)
 
 

@@ -10,7 +10,7 @@ _ARGUMENTS = (
 )
 _UNMISTAKABLE = (
     "lambda_|initial_lambda|tau_range|max_size|max_iter|penalty_factor|one_se|n_jobs|na_action|"
-    "maxiter"
+    "maxiter|tau_weights"
 )
 _RENAMED = {"variable": "plot_x", "maxiter": "max_iter"}
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""

@@ -1,4 +1,4 @@
-"""The flags of rqss, crq and nlrq. The work is imported only when a command runs."""
+"""The flags of the other models. The work is imported only when a command runs."""
 
 from typing import Annotated, Any
 
@@ -13,6 +13,7 @@ Bootstrap = Annotated[
 ]
 Draws = Annotated[Whole, option("--R", "N", "Bootstrap draws.")]
 Seed = Annotated[Whole, option("--seed", "N", "Draw what R draws after set.seed(N).")]
+BandSeed = Annotated[Whole, option("--seed", "N", "For all that is random; 0 by default.")]
 
 
 def rqss(
@@ -98,3 +99,44 @@ def nlrq(
     Example: pyqrsel nlrq engel.csv 'foodexp ~ a * income^b' --start a=1 --start b=1
     """
     start("nlrq", **locals(), formula=shared["formula"])
+
+
+def panel(
+    tau: Levels = "0.5",
+    method: Annotated[
+        Text, option("--method", "NAME", "moments (default), dummies, penalized or canay.")
+    ] = None,
+    cluster: Annotated[Texts, option("--cluster", "COLUMN", "By default the persons.")] = None,
+    jackknife: Annotated[
+        bool | None, option("--jackknife/--no-jackknife", None, "For moments; on by default.")
+    ] = None,
+    time: Annotated[Text, option("--time", "COLUMN", "Orders the rows, for the jackknife.")] = None,
+    lambda_: Annotated[Number, option("--lambda", "X", "For penalized; 1 by default.")] = None,
+    tau_weights: Annotated[
+        Text, option("--tau-weights", "X,X", "For penalized: one for each level.")
+    ] = None,
+    conf_level: Coverage = None,
+    R: Draws = None,
+    seed: BandSeed = None,
+    n_jobs: Jobs = None,
+    **shared: Any,
+) -> None:
+    """Fit a panel with fixed effects, which come after a bar, the persons first.
+
+    Example: pyqrsel panel wages.csv 'lwage ~ union + married | nr + year' --tau 0.25,0.5,0.75
+    """
+    start("panel", **locals())
+
+
+def iv(
+    tau: Levels = "0.5",
+    cluster: Annotated[Texts, option("--cluster", "COLUMN", "Groups of dependent rows.")] = None,
+    conf_level: Coverage = None,
+    seed: BandSeed = None,
+    **shared: Any,
+) -> None:
+    """Fit with instruments: the controls, a bar, the endogenous variables, ~ and the instruments.
+
+    Example: pyqrsel iv savings.csv 'nettfa ~ inc + age | p401k ~ e401k' --tau 0.25,0.5,0.75
+    """
+    start("iv", **locals())

@@ -1,4 +1,4 @@
-"""The checks and tables that rqss, crq and nlrq have in common."""
+"""The checks and tables that these commands have in common."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence

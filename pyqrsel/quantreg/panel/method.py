@@ -22,7 +22,7 @@ from pyqrsel.quantreg.panel.within import identified
 from pyqrsel.quantreg.results.clustered import cluster_name, read_ways
 
 #: The method to which each of these arguments belongs.
-_OWNERS = {
+OWNERS = {
     "jackknife": "moments", "time": "moments", "lambda_": "penalized", "tau_weights": "penalized"
 }  # fmt: skip
 
@@ -99,8 +99,8 @@ def rq_panel(
     method, levels = one_of(method, "method", get_args(Method)), inner_levels(tau, "rq_panel")
     own = {"jackknife": jackknife, "time": time, "lambda_": lambda_, "tau_weights": tau_weights}
     for name, value in own.items():
-        if value is not None and _OWNERS[name] != method:
-            raise InputError(f"{name} is only for method={_OWNERS[name]!r}")
+        if value is not None and OWNERS[name] != method:
+            raise InputError(f"{name} is only for method={OWNERS[name]!r}")
     corrected = method == "moments" and (jackknife is None or as_flag(jackknife, "jackknife"))
     if time is not None and not (corrected and isinstance(time, str)):
         raise InputError("time must be the name of a column, and is only for the jackknife")
