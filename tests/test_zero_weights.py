@@ -117,6 +117,16 @@ def screening(data):
     return qr.rq_screen(LINE, data=data, weights="w").scores
 
 
+def panel(data, method):
+    fit = qr.rq_panel("y ~ a + b | h", TAU, data, weights="w", method=method)
+    return fit.tidy(R=20), fit.glance()
+
+
+def instrumented(data, cluster):
+    fit = qr.rq_iv("y ~ b | a ~ I(a + c)", TAU, data, weights="w", cluster=cluster)
+    return fit.tidy(), fit.glance(), np.array(fit.robust_conf_set()[TAU])
+
+
 BOOTSTRAPS = "xy", "wxy", "pwxy", "pwy", "wild", "jack", "mcmb"
 OTHERS = path, lagged, screening, penalized_intervals, joint_errors
 CASES = [
@@ -133,6 +143,8 @@ CASES = [
     *each(additive, "select", [None, "sic", "cv"]),
     *each(additive, "formula", ["y ~ qss(a, Dorder = 0) + b", "y ~ qss(a, 'I') + qss(b)"]),
     *each(nonlinear, "cluster", [None, "g"]),
+    *each(panel, "method", ["moments", "dummies", "penalized", "canay"]),
+    *each(instrumented, "cluster", [None, "g"]),
     *each(censored, "method", ["Portnoy", "PengHuang", "Powell"]),
     *each(selection, "select", ["score", "bic", "qbic", "cv"], method=qr.rq_pen, nlambda=8),
     *each(selection, "penalty", ["scad", "alasso", "enet"], method=qr.rq_pen, nlambda=8),

@@ -21,13 +21,14 @@ from benchmarks.models.iv_study import IvDesign
 from benchmarks.models.panel_data import PanelDesign
 from benchmarks.timing import describe_machine, print_table, timed
 from pyqrsel import r
+from pyqrsel.quantreg.reporting.summaries import LevelSummary
 
 #: Each runs in a process of its own, for its peak memory.
 _TIMER = """
-import json, resource, statistics, sys, time, warnings
+import json, statistics, sys, time, warnings
 import numpy as np, pandas as pd
 warnings.simplefilter("ignore")
-data, formula, seconds = pd.DataFrame(dict(np.load(sys.argv[1]))), sys.argv[2], []
+data, formula, seconds = pd.DataFrame(np.load(sys.argv[1])), sys.argv[2], []
 {setup}
 for _ in range(4):
     start = time.perf_counter()
@@ -70,7 +71,7 @@ def moments(python: str) -> Iterator[list[str]]:
     for columns in (1, 3, 10):
         data, formula = _panel(PanelDesign(100_000, 20, "normal"), columns, 0.5)
         with tempfile.TemporaryDirectory() as folder:
-            np.savez(file := Path(folder) / "panel.npz", **{name: data[name] for name in data})
+            np.save(file := Path(folder) / "panel.npy", data.to_records(index=False))
             (ours, peak), (peer, _) = (
                 json.loads(subprocess.check_output([own, "-c", code, file, f"{formula} + year"]))
                 for own, code in ((sys.executable, _OURS), (python, _PYFIXEST))
@@ -101,18 +102,18 @@ def _objective(data: pd.DataFrame, fits: np.ndarray, effects: np.ndarray) -> flo
 
 def instruments(session: r.Session, pension: str | None) -> Iterator[list[str]]:
     """IVQR's grid reaches five standard errors to each side, in steps of a tenth of one."""
+    two = IvDesign(1.0, 1000, 2, second=True).sample(0)
     cases = [
         ("1,000 rows", IvDesign(1.0).sample(0), "y", "x", "d", "z0", 0.5),
         ("10,000 rows", IvDesign(1.0, 10_000, binary=True).sample(0), "y", "x", "d", "z0", 0.25),
         ("3 instruments", IvDesign(1.0, 5000, 3).sample(0), "y", "x", "d", "z0 + z1 + z2", 0.75),
-        ("2 endogenous", IvDesign(1.0, 1000, 2, second=True).sample(0), "y", "x", "d + e", "z0 + z1", 0.5),
+        ("2 endogenous", two, "y", "x", "d + e", "z0 + z1", 0.5),
     ]  # fmt: skip
     if pension is not None:
         data = qr.read_table(pension).astype(float)
         cases += [("401(k)", data, "net_tfa", _CONTROLS, "p401", "e401", tau) for tau in QUARTILES]
     for name, data, y, x, d, z, tau in cases:
-        call = partial(qr.rq_iv, f"{y} ~ {x} | {d} ~ {z}", float(tau), data)
-        ours, found = timed(lambda call=call: call().summary()[0], 5)
+        ours, found = timed(partial(_summary, f"{y} ~ {x} | {d} ~ {z}", tau, data), 5)
         effects, errors = (own[d.split(" + ")].to_numpy() for own in (found.params, found.bse))
         steps = (np.arange(-50, 51) + 0.37) / 10  # our estimate is not among them
         grids = [a + error * steps for a, error in zip(effects, errors, strict=True)]
@@ -121,6 +122,10 @@ def instruments(session: r.Session, pension: str | None) -> Iterator[list[str]]:
         )
         apart = np.max(np.abs(peer["effects"] - effects) / (errors / 10))
         yield _row(f"rq_iv, {name}, τ = {tau:g}", ours, peer["seconds"], f"{apart:.2f} steps apart")
+
+
+def _summary(formula: str, tau: float, data: pd.DataFrame) -> LevelSummary:
+    return qr.rq_iv(formula, tau, data).summary()
 
 
 def _row(work: str, ours: float, peer: float, note: str) -> list[str]:

@@ -71,7 +71,7 @@ def default(count: int) -> None:
     print_table(["Design", *(f"τ = {tau:g}" for tau in TAUS), "Warned"], rows)
 
 
-def _errors(design: PanelDesign, seed: int) -> dict[str, dict[float, float]]:
+def _errors(design: PanelDesign, seed: int) -> dict[str, dict[Any, float]]:
     data, taus, found = design.sample(seed), TAUS[[0, 2, 4]], {}
     for name, arguments in METHODS.items():
         with warnings.catch_warnings(action="ignore"):

@@ -45,7 +45,7 @@ class Absorber:
         means = np.bincount(self._largest, self._weights * values) / self._totals
         left, effects = values - means[self._largest], []
         if self._others:
-            found = self._solve(left, _ROUNDING * np.sqrt(self._weights @ values**2))
+            found = self._solve(left, _ROUNDING * float(self._weights @ values**2) ** 0.5)
             effects, shift = np.split(found, self._ends), self._crossed @ found / self._totals
             means -= shift
             left += shift[self._largest]

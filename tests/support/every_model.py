@@ -49,6 +49,11 @@ MODELS = {
     "nlrq": lambda: qr.nlrq(
         "y ~ a[g] + b * scale(x) + sin(c * z)", DATA, {"a": [6, 8, 6], "b": 2, "c": 4}, LEVELS
     ),
+    "rq_panel": lambda: qr.rq_panel(f"y ~ {TERMS} | I(firm %% 10)", LEVELS, DATA, weights="w"),
+    "penalized panel": lambda: qr.rq_panel(
+        f"y ~ {TERMS} | I(firm %% 3)^I(firm %% 4)", LEVELS, DATA, method="penalized"
+    ),
+    "rq_iv": lambda: qr.rq_iv("y ~ g + bs(z, df = 4) | scale(x) ~ I(x + junk / 2)", LEVELS, DATA),
     "rq_global": lambda: qr.rq_global(OFFERED, data=DATA, groups="terms"),
     "rq_pen": lambda: qr.rq_pen(
         "y ~ scale(x) + g + junk + z", data=DATA, tau=LEVELS, smooth="z", nlambda=8

@@ -35,9 +35,12 @@ _COMMANDS = {
     "effect": ["effect", "--target=x1", "--tau=0.25,0.5"],
     "rqss": ["rqss", "--se"],
     "crq": ["crq", "--tau=0.3", "--se", "--R=5", "--seed=1"],
+    "panel": ["panel"],
+    "iv": ["iv"],
     "nlrq": ["nlrq", "--start=a=1", "--se", "--R=5", "--seed=1"],
 }
 _FORMULAS = {"rqss": "y ~ qss(x1) + x2", "crq": "Surv(y, x2 < 1) ~ x1", "nlrq": "y ~ a * x1"}
+_FORMULAS |= {"panel": "y ~ x1 | g", "iv": "y ~ x2 | x1 ~ I(x1 + x3)"}
 
 
 def _arguments(name, function):
@@ -102,6 +105,8 @@ def _other_models(data):
         "crq Powell": qr.crq("Curv(pmax(y, -2), -2) ~ x1", 0.5, data),
         "crq summary": censored.summary([0.3, 0.4], R=5, seed=1)[0],
         "nlrq": qr.nlrq(_FORMULAS["nlrq"], data, {"a": 1}),
+        "rq_panel": qr.rq_panel(_FORMULAS["panel"], data=data),
+        "rq_iv": qr.rq_iv(_FORMULAS["iv"], data=data),
         "lprq": qr.lprq(data.x1, data.y, 1.0),
         "rq_process": qr.rq_process(formula, data),
         "khmaladze_test": qr.khmaladze_test(formula, data),

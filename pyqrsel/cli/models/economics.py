@@ -63,7 +63,7 @@ def _iv(options: dict[str, Any], level: float, model: Model) -> Report:
 
 def _report(fit: ClusteredResult, options: dict[str, Any], level: float, model: Model) -> Report:
     draws = given(options, ["R", "seed", "n_jobs"])
-    summaries = fit.summary(**draws)
+    summaries = fit._tables(None, None, draws)
     table = summaries.tidy(1.0 - level).assign(conf_level=level)[ESTIMATE_COLUMNS]
     parts = [f"{model.formula}, with {100 * level:g}% intervals"]
     for one, (_, own) in zip(summaries, table.groupby("tau"), strict=True):

@@ -18,9 +18,9 @@ from pyqrsel.quantreg.instruments.result import IvFit
 from pyqrsel.quantreg.instruments.search import Search
 from pyqrsel.quantreg.results.clustered import read_ways
 
-#: Instruments are weak below the first F. Below the second, several solutions are likely enough
-#: to pay for the finer scan.
-_WEAK, _STRONG = 10.0, 100.0
+#: Instruments are weak below the first F. It is above the 10 that is usual for a mean, since only
+#: the rows near the quantile count. Below the second, several solutions are worth a finer scan.
+_WEAK, _STRONG = 50.0, 100.0
 _FINE_SCAN, _COARSE_SCAN = 33, 9
 
 
@@ -79,8 +79,8 @@ def rq_iv(
     if (strength := first_stage.F.min()) < _WEAK:
         warn(
             f"the instruments are weak for {first_stage.F.idxmin()}: the first-stage F is "
-            f"{strength:.1f}. The estimate and its standard error may mislead: report "
-            "robust_conf_set()",
+            f"{strength:.1f}, and a quantile needs about {_WEAK:g}. The estimate and its standard "
+            "error may mislead: report robust_conf_set()",
             RuntimeWarning,
         )
     search = Search(equation, _FINE_SCAN if strength < _STRONG else _COARSE_SCAN)

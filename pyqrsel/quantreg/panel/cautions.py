@@ -121,9 +121,9 @@ def warn_of_small_groups(panel: Panel, taus: Floats) -> None:
         f"{tau:g}" for tau in taus[(shift > 1.5) | (tails * n < count) | (n < 5 * count)]
     ]:
         warn(
-            f"{n / panel.sets[0].count:.3g} rows a person are too few for method='dummies' at tau = "
-            f"{', '.join(levels)}. The effects can be biased towards those of the median by more "
-            "than their standard errors allow",
+            f"{n / panel.sets[0].count:.3g} rows a person are too few for method='dummies' at "
+            f"tau = {', '.join(levels)}. The effects can be biased towards those of the median by "
+            "more than their standard errors allow",
             RuntimeWarning,
         )
 
@@ -141,9 +141,9 @@ def warn_of_disagreement(
     failed = np.abs(slopes - other.slopes.T) > _APART * np.maximum(errors, np.sqrt(variances))
     if failed.any():
         warn(
-            f"method={method!r} disagrees with the default method {_where(panel, taus, failed)}, by "
-            f"more than {_APART:g} standard errors. It is biased if persons differ in spread, or "
-            "have few rows",
+            f"method={method!r} disagrees with the default method {_where(panel, taus, failed)}, "
+            f"by more than {_APART:g} standard errors. It is biased if persons differ in spread, "
+            "or have few rows",
             RuntimeWarning,
         )
 

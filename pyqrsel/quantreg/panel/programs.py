@@ -12,6 +12,7 @@ from pyqrsel.core.types import Bools, Floats, Ints
 from pyqrsel.quantreg.common.problem import LinearProblem
 from pyqrsel.quantreg.panel.within import Within
 from pyqrsel.solvers.constrained.driver import SparseSolver
+from pyqrsel.solvers.constrained.shared_effects import SharedEffects
 from pyqrsel.solvers.simplex.collinearity import AliasedColumns
 
 
@@ -38,11 +39,6 @@ class Program(ABC):
         """Terms by levels. An intercept cannot be told from the effects."""
         return found.slopes
 
-    def _dummies(self) -> sparse.csr_array:
-        rows, ones = np.arange(len(self._sets[0])), np.ones(len(self._sets[0]))
-        blocks = [sparse.csr_array((ones, (rows, codes))) for codes in self._sets]
-        return sparse.csr_array(sparse.hstack(blocks, "csr"))
-
     def _by_set(self, effects: Floats) -> list[Floats]:
         return np.split(effects, np.cumsum([codes.max() + 1 for codes in self._sets])[:-1])
 
@@ -52,7 +48,7 @@ class Dummies(Program):
 
     def __init__(self, problem: LinearProblem, sets: Sequence[Ints], taus: Floats) -> None:
         super().__init__(problem, sets, taus)
-        dummies, self._kept = self._dummies(), _unlinked(sets)
+        dummies, self._kept = indicators(sets), _unlinked(sets)
         while len(sets) > 2:  # three sets can be dependent although no two of them are
             try:
                 SparseSolver(dummies[:, np.flatnonzero(self._kept)], problem.y, None, None)
@@ -69,6 +65,12 @@ class Dummies(Program):
         effects = np.zeros((len(self._kept), len(self._taus)))
         effects[self._kept], slopes = found[:count], found[count:]
         return Estimates(-self._centres @ slopes, slopes, self._by_set(effects))
+
+
+def indicators(sets: Sequence[Ints]) -> sparse.csr_array:
+    """A dummy for every level of every set."""
+    rows, ones = np.arange(len(sets[0])), np.ones(len(sets[0]))
+    return sparse.hstack([sparse.csr_array((ones, (rows, codes))) for codes in sets], "csr")
 
 
 def _unlinked(sets: Sequence[Ints]) -> Bools:
@@ -98,25 +100,19 @@ class Penalized(Program):
         penalty: float,
     ) -> None:
         super().__init__(problem, sets, taus)
-        self._tau_weights, self._penalty, self._members = tau_weights, penalty, self._dummies()
-        (n, count), self._centres = self._members.shape, problem.x.mean(axis=0)
-        x = sparse.csr_array(np.column_stack([np.ones(n), problem.x - self._centres]))
-        # A penalty is the loss at the median of one more row, whose response is zero.
-        stacked = sparse.vstack([self._members] * len(taus)), sparse.block_diag([x] * len(taus))
-        self._x = sparse.csr_array(sparse.bmat([stacked, [sparse.identity(count), None]], "csr"))
-        self._y = np.append(np.tile(problem.y, len(taus)), np.zeros(count))
-        self._row_taus = np.append(np.repeat(taus, n), np.full(count, 0.5))
+        self._tau_weights, self._penalty = tau_weights, penalty
+        self._centres = problem.x.mean(axis=0)
+        x = np.column_stack([np.ones(len(problem.y)), problem.x - self._centres])
+        self._middle = float(np.median(problem.y))
+        self._solver = SharedEffects(x, problem.y - self._middle, sets, taus)
 
     def fit(self, factors: Floats) -> Estimates:
         """A person who counts twice is penalized twice."""
-        counted = factors @ self._members / self._members.sum(axis=0)
+        members = self._solver.members
         weights = np.outer(self._tau_weights, self._problem.positive_weights * factors)
-        solver = SparseSolver(
-            self._x, self._y, np.append(weights, 2 * self._penalty * counted), None
-        )
-        effects, rest = np.split(solver.solve(self._row_taus).coefficients, [len(counted)])
-        effects[np.abs(effects) < 1e-11 * np.median(np.abs(self._problem.y))] = 0.0
-        (intercept,), slopes = np.split(rest.reshape(len(self._taus), -1).T, [1])
+        penalties = self._penalty * (members @ factors) / np.diff(members.indptr)
+        effects, beta = self._solver.solve(weights, penalties)
+        intercept, slopes = beta[0] + self._middle, beta[1:]
         shared = np.repeat(effects[:, None], len(self._taus), axis=1)
         return Estimates(intercept - self._centres @ slopes, slopes, self._by_set(shared))
 

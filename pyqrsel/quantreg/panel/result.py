@@ -13,7 +13,7 @@ from pyqrsel.core.types import ArrayLike, Floats, Ints, TableLike
 from pyqrsel.quantreg.common.tables import Values, labelled
 from pyqrsel.quantreg.panel import cautions
 from pyqrsel.quantreg.panel.moments import Moments
-from pyqrsel.quantreg.panel.programs import Estimates, Program, Refits
+from pyqrsel.quantreg.panel.programs import Estimates, Program, Refits, indicators
 from pyqrsel.quantreg.panel.reading import Panel
 from pyqrsel.quantreg.panel.within import Within
 from pyqrsel.quantreg.prediction.coefficients import Discrete, Fitted
@@ -117,12 +117,9 @@ class PanelFit(ClusteredResult[Values]):
         )
 
     def _own_fits(self) -> Fitted:
-        design, rows = self._design, np.arange(len(self._design.y))
-        dummies = [
-            sparse.csr_array((np.ones(len(rows)), (rows, one.labelled.values.astype(np.int64))))
-            for one in self._panel.sets
-        ]
-        x = sparse.hstack([design.x[:, -len(self._beta) :], *dummies], "csr")
+        design = self._design
+        dummies = indicators([one.labelled.values.astype(np.int64) for one in self._panel.sets])
+        x = sparse.hstack([design.x[:, -len(self._beta) :], dummies], "csr")
         return linear_fits(x, design.offset)
 
     def _specification(self, taus: Floats) -> Specification:

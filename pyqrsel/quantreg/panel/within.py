@@ -36,7 +36,7 @@ class Within:
             sizes.append(_ABSORBED * _spread(column, weights))
         #: For each set, levels by regressors.
         self.effects = [np.column_stack(own) for own in zip(*effects, strict=True)]
-        self._root = np.linalg.qr(self.x * np.sqrt(weights)[:, None], mode="r")
+        self._root = np.asarray(np.linalg.qr(self.x * np.sqrt(weights)[:, None], mode="r"))
         left = np.pad(np.abs(self._root.diagonal()), (0, len(sizes) - len(self._root)))
         self.absorbed = next(iter(np.flatnonzero(left <= sizes).tolist()), None)
 

@@ -21,4 +21,4 @@ class Inference(ABC):
         """For linear forms, with a column for each level and coefficient."""
 
     def ddf(self, unclustered: int) -> int:
-        return unclustered if self.clusters is None else self.clusters - 1
+        return unclustered if self.clusters is None else min(self.rdf, self.clusters - 1)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Protocol, Unpack, cast
+from typing import Any, Protocol, Unpack, cast, overload
 
 import numpy as np
 import pandas as pd
@@ -52,7 +52,7 @@ def cluster_name(cluster: object) -> str:
     """For a printout."""
     names = list(cluster[:3]) if isinstance(cluster, list | tuple) else [cluster]
     named = len(names) < 3 and all(isinstance(name, str) for name in names)
-    return " and ".join(names) if named else "the labels given"
+    return " and ".join(map(str, names)) if named else "the labels given"
 
 
 def joint_covariance(sandwich: Sandwich, ways: list[Ints]) -> Floats:
@@ -84,13 +84,24 @@ class ClusteredResult(Result[Values]):
     _sandwich: Sandwich | None
     _own_covariance: Floats | None = None
 
-    def summary(self, alpha: float = 0.05, **options: Unpack[BootstrapOptions]) -> Summaries:
-        """A printable table for each level, with standard errors and tests.
+    @overload
+    def summary(
+        self: ClusteredResult[pd.Series], **options: Unpack[BootstrapOptions]
+    ) -> LevelSummary: ...
+    @overload
+    def summary(
+        self: ClusteredResult[pd.DataFrame], **options: Unpack[BootstrapOptions]
+    ) -> Summaries: ...
+    @overload
+    def summary(self, **options: Unpack[BootstrapOptions]) -> LevelSummary | Summaries: ...
+    def summary(self, **options: Unpack[BootstrapOptions]) -> LevelSummary | Summaries:
+        """A printable table of standard errors and tests, or one for each of several levels.
 
         `options` are those of `bands`. `cluster` replaces the clusters of the call.
         """
-        *first, last = self._tables(None, alpha, options)
-        return Summaries([*first, replace(last, _notes=("", *self._notes()))])
+        *first, last = self._tables(None, None, options)
+        last = replace(last, _notes=("", *self._notes()))
+        return last if self._predictor._single else Summaries([*first, last])
 
     def _notes(self) -> list[str]:
         """What a reader must know beside the estimates."""

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from pyqrsel.core.errors import InputError, SolverError
 from pyqrsel.core.types import Floats
-from pyqrsel.solvers.constrained.frisch_newton import frisch_newton
+from pyqrsel.solvers.constrained.frisch_newton import Equations, frisch_newton
 from pyqrsel.solvers.constrained.normal_equations import NormalEquations
 from pyqrsel.solvers.constrained.program import Point, Program, typical_size
 from pyqrsel.solvers.constrained.sparse_columns import condition_columns
@@ -106,13 +106,17 @@ class SparseSolver(_Solver):
         self._normal = normal if constraints is None else NormalEquations(self._program.rows)
 
     def _optimize(self, program: Program) -> tuple[Point, bool | None]:
-        with np.errstate(all="ignore"):  # a step that overflows ends the iteration
-            point, proved = frisch_newton(program, self._normal)
-        if not proved:
-            from pyqrsel.solvers.constrained.vertex import optimal_vertex
+        return proved_point(program, self._normal), None
 
-            point = optimal_vertex(program, point.beta)
-        return point, None
+
+def proved_point(program: Program, normal: Equations) -> Point:
+    with np.errstate(all="ignore"):  # a step that overflows ends the iteration
+        point, proved = frisch_newton(program, normal)
+    if proved:
+        return point
+    from pyqrsel.solvers.constrained.vertex import optimal_vertex
+
+    return optimal_vertex(program, point.beta)
 
 
 def _require_envelope(program: Program, point: Point, tau: float) -> None:

@@ -222,11 +222,9 @@ def kernel_parts(matrix: Any) -> tuple[Any, Any, Floats]:
 
 @inner
 def _position(pattern: Any, j: Any, k: Any) -> int:
-    """Where (j, k) is stored. Most entries are on the diagonal, or in a row's unbroken start."""
+    """Where (j, k) is stored. Most entries are in a row's unbroken start."""
     starts, columns = pattern
     low, high = np.int64(starts[j]), np.int64(starts[j + 1]) - 1
-    if j == k:
-        return int(high)
     if low + k < high and columns[low + k] == k:
         return int(low + k)
     while low < high:
@@ -242,9 +240,17 @@ def _fill(
     """Add rows `first` to `last` to the lower triangle: dense of this `width`, or in `pattern`."""
     starts, columns, entries = rows
     for i in range(first, last):
+        run = np.uint64(starts[i])
         for at in range(starts[i], starts[i + 1]):
             j, weight = np.int64(columns[at]), q[i] * entries[at]
-            for other in range(starts[i], np.uint64(at) + np.uint64(1)):
+            # The entries of the columns just before j are stored just before its diagonal.
+            if at == starts[i] or np.int64(columns[np.uint64(at) - np.uint64(1)]) != j - 1:
+                run = np.uint64(at)
+            end = j * width + j if width else np.int64(pattern[0][j + 1]) - 1
+            shift = end - np.int64(at)
+            for other in range(run, np.uint64(at) + np.uint64(1)):
+                values[np.uint64(shift + np.int64(other))] += weight * entries[other]
+            for other in range(starts[i], run):
                 k = np.int64(columns[other])
                 place = j * width + k if width else _position(pattern, j, k)
                 values[np.uint64(place)] += weight * entries[other]
