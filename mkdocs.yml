@@ -66,6 +66,7 @@ nav:
       - guide/smoothing.md
       - guide/censored.md
       - guide/nonlinear.md
+      - guide/economics.md
       - guide/files.md
       - guide/moving-from-r.md
       - guide/pipelines.md
@@ -83,6 +84,7 @@ nav:
           - reference/api/additive.md
           - reference/api/censored.md
           - reference/api/nonlinear.md
+          - reference/api/economics.md
           - reference/api/other-tools.md
           - reference/api/selection.md
           - reference/api/selection-results.md
@@ -106,6 +108,8 @@ nav:
           - reference/additive.md
           - reference/censored.md
           - reference/nonlinear.md
+          - reference/panels.md
+          - reference/instruments.md
           - reference/time-series.md
           - reference/other-tools.md
       - Selection:
@@ -137,6 +141,7 @@ nav:
       - evidence/effects.md
       - evidence/coverage.md
       - evidence/scans.md
+      - evidence/economics.md
       - evidence/tuning.md
       - evidence/simulations.md
       - evidence/parity.md

@@ -43,7 +43,9 @@ def prose(page):
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=label)
 @pytest.mark.usefixtures("figures")
 @pytest.mark.filterwarnings(
-    "ignore::pyqrsel.RDifferenceWarning", "ignore::pyqrsel.NonUniqueWarning"
+    "ignore::pyqrsel.RDifferenceWarning",
+    "ignore::pyqrsel.NonUniqueWarning",
+    "ignore:the fitted scale is not positive in 5 of",
 )
 def test_the_examples_run(page, request, tmp_path, monkeypatch, capsys):
     code = "\n".join(blocks(page, "python"))

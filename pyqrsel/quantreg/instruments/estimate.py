@@ -39,7 +39,7 @@ class Estimate:
             warn(
                 f"the response is discrete: {self.tied} rows lie on the fit at tau = {self.tau:g}. "
                 "The standard errors assume a continuous response, and can be far too small or "
-                "too large. robust_conf_set() depends less on that",
+                "too large",
                 RuntimeWarning,
             )
 

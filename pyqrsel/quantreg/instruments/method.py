@@ -13,10 +13,11 @@ from pyqrsel.quantreg.common.call import Call
 from pyqrsel.quantreg.common.levels import inner_levels
 from pyqrsel.quantreg.instruments.errors import first_stage_table
 from pyqrsel.quantreg.instruments.estimate import estimate
-from pyqrsel.quantreg.instruments.reading import read_equation
+from pyqrsel.quantreg.instruments.reading import Equation, read_equation
 from pyqrsel.quantreg.instruments.result import IvFit
 from pyqrsel.quantreg.instruments.search import Search
 from pyqrsel.quantreg.results.clustered import read_ways
+from pyqrsel.quantreg.uncertainty.thin_data import warn_of_far_values
 
 #: Instruments are weak below the first F. It is above the 10 that is usual for a mean, since only
 #: the rows near the quantile count. Below the second, several solutions are worth a finer scan.
@@ -75,6 +76,7 @@ def rq_iv(
         raise InputError("rq_iv needs data")
     equation = read_equation(formula, data, subset, weights, na_action, contrasts)
     ways = [] if cluster is None else read_ways(cluster, equation.design, data)
+    _question_values(equation)
     first_stage = first_stage_table(equation, ways)
     if (strength := first_stage.F.min()) < _WEAK:
         warn(
@@ -101,3 +103,11 @@ def rq_iv(
         data=data,
         heading=call.describe(levels, "rq_iv"),
     )
+
+
+def _question_values(equation: Equation) -> None:
+    design, weights = equation.design, equation.weights
+    columns = np.hstack([design.x[design.used_rows], equation.z])
+    columns -= columns[0]  # so that a constant is exactly zero
+    columns -= weights @ columns / weights.sum()
+    warn_of_far_values(design, columns, weights, [*design.columns, *equation.instruments])

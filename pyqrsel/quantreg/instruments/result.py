@@ -23,6 +23,7 @@ from pyqrsel.quantreg.prediction.predictor import Predictor, linear_predictor
 from pyqrsel.quantreg.results.clustered import ClusteredResult
 from pyqrsel.quantreg.results.result import Bands
 from pyqrsel.quantreg.results.specification import question_clusters
+from pyqrsel.quantreg.uncertainty.thin_data import warn_of_thin_tails
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -131,6 +132,7 @@ class IvFit(ClusteredResult[Values]):
     def _caution(self, taus: Floats, errors: Floats, ways: list[Ints]) -> None:
         equation = self._equation
         columns = np.hstack([equation.predicted, equation.x])
+        warn_of_thin_tails(equation.weights, taus)
         for codes in ways:
             shown = np.arange(len(equation.names))
             question_clusters(columns, equation.weights, codes, equation.names, shown)

@@ -6,6 +6,7 @@ predict d. The set has every a at which the rank score test of that does not rej
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from itertools import pairwise
 
@@ -23,11 +24,18 @@ from pyqrsel.quantreg.instruments.search import Line, Shifted
 _POINTS, _OTHER_POINTS = 41, 13
 #: A scan also visits these multiples of the standard error around the estimate.
 _NEAR = np.array([-4.0, -3.0, -2.0, -1.0, -0.5, 0.0, 0.5, 1.0, 2.0, 3.0, 4.0])
+#: Noise of this share of the response's spread breaks its ties.
+_JITTER = 1e-6
 
 
 class ScoreTest:
     def __init__(self, equation: Equation, ways: list[Ints], alpha: float) -> None:
-        self._equation, self._ways, self._fit = equation, ways, Shifted(equation, equation.x)
+        # The scores of tied rows are arbitrary, and could follow the instruments.
+        sizes = np.abs(equation.y - np.median(equation.y))
+        unit = np.median(sizes[sizes > 0.0]) if sizes.any() else 1.0
+        noise = _JITTER * unit * np.random.default_rng(0).standard_normal(len(sizes))
+        self._equation = equation = replace(equation, y=equation.y + noise)
+        self._ways, self._fit = ways, Shifted(equation, equation.x)
         self._critical = float(np.sqrt(chdtri(equation.z.shape[1], alpha)))
 
     def excess(self, a: Floats, tau: float) -> float:

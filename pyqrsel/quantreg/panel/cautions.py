@@ -1,6 +1,6 @@
 """Warnings for panels on which a method's assumptions plainly fail.
 
-The constants were set on simulated panels: see docs/evidence/panels-and-instruments.md.
+The constants were set on simulated panels: see docs/evidence/economics.md.
 """
 
 import numpy as np
@@ -9,16 +9,16 @@ from scipy.special import ndtri
 from pyqrsel.core.checks import listing
 from pyqrsel.core.errors import InputError, unheard, warn
 from pyqrsel.core.types import Bools, Floats, Ints
-from pyqrsel.design.language.table import row_label
 from pyqrsel.quantreg.panel.moments import LocationScale, Moments, jackknifed
 from pyqrsel.quantreg.panel.reading import Panel
 from pyqrsel.quantreg.panel.within import Within
 from pyqrsel.quantreg.results.clustered import joint_covariance
+from pyqrsel.quantreg.uncertainty.thin_data import dominant_row
 
 #: A bias of this many standard errors brings a 95% interval down to 91%.
 _BIAS = 0.58
-#: The share of the squared residuals that one row may have, among at least this many rows.
-_DOMINANT, _ROWS = 0.3, 50
+#: The share of the squared residuals that one row may have.
+_DOMINANT = 0.3
 #: The chance that the test of the shape warns of a model that is right.
 _FALSE_ALARM = 0.001
 #: A response is discrete if one value has this share of the rows.
@@ -41,13 +41,11 @@ def warn_of_mass(panel: Panel) -> None:
 
 def warn_of_dominant_row(panel: Panel, residuals: Floats) -> None:
     """For the methods that start with least squares."""
-    squares = panel.problem.positive_weights * residuals**2
-    if len(squares) >= _ROWS and (share := squares.max() / squares.sum()) > _DOMINANT:
-        design = panel.design
+    if found := dominant_row(panel.design, residuals, panel.problem.positive_weights, _DOMINANT):
         warn(
-            f"{row_label(design.index, design.used_rows[squares.argmax()])} has {share:.0%} of the "
-            "squared residuals. This method starts with least squares, which a miscoded value or "
-            "very heavy tails throw off at every level: check that row, or use method='dummies'",
+            f"{found[0]} has {found[1]:.0%} of the squared residuals. This method starts with "
+            "least squares, which a miscoded value or very heavy tails throw off at every level: "
+            "check that row, or use method='dummies'",
             RuntimeWarning,
         )
 

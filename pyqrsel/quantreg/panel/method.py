@@ -20,6 +20,7 @@ from pyqrsel.quantreg.panel.reading import read_panel
 from pyqrsel.quantreg.panel.result import Method, PanelFit
 from pyqrsel.quantreg.panel.within import identified
 from pyqrsel.quantreg.results.clustered import cluster_name, read_ways
+from pyqrsel.quantreg.uncertainty.thin_data import warn_of_far_values
 
 #: The method to which each of these arguments belongs.
 OWNERS = {
@@ -113,6 +114,7 @@ def rq_panel(
     ways = panel.codes[:1] if cluster is None else read_ways(cluster, panel.design, data)
     within, problem = identified(panel), panel.problem
     cautions.warn_of_mass(panel)
+    warn_of_far_values(panel.design, within.x, within.weights, problem.columns)
     estimator: Moments | Program
     if method == "moments":
         whole = LocationScale(within, problem.y, taus)

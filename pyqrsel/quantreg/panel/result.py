@@ -21,6 +21,7 @@ from pyqrsel.quantreg.prediction.forms import LinearForm, linear_fits
 from pyqrsel.quantreg.prediction.predictor import Predictor
 from pyqrsel.quantreg.results.clustered import ClusteredResult
 from pyqrsel.quantreg.results.specification import Specification, question_clusters
+from pyqrsel.quantreg.uncertainty.thin_data import warn_of_thin_tails
 
 Method = Literal["moments", "dummies", "penalized", "canay"]
 
@@ -128,6 +129,7 @@ class PanelFit(ClusteredResult[Values]):
 
     def _caution(self, taus: Floats, errors: Floats, ways: list[Ints]) -> None:
         panel, within, at = self._panel, self._within, self._positions(taus)
+        warn_of_thin_tails(within.weights, taus)
         for codes in ways:
             question_clusters(within.x, within.weights, codes, panel.problem.columns)
         if isinstance(self._estimator, Moments):

@@ -157,6 +157,28 @@ def test_instruments_that_disagree_give_an_empty_set():
         assert qr.rq_iv("y ~ x | d ~ z + z2", 0.5, data).robust_conf_set() == {0.5: []}
 
 
+@pytest.mark.filterwarnings("ignore:the instruments do not settle")
+def test_the_robust_set_holds_the_effect_at_a_floor():
+    """A third of the responses are 0 whatever d is, so its effect at τ = 0.1 is 0."""
+    data = sample(n=1000).assign(y=lambda d: (d.u + 0.4).clip(0) * (1 + d.d), d=lambda d: d.d > 1)
+    pieces = qr.rq_iv("y ~ x | d ~ z", 0.1, data).robust_conf_set()[0.1]
+    assert any(low <= 0 <= high for low, high in pieces)
+
+
+@pytest.mark.parametrize("name", ["x", "d", "z"])
+def test_a_miscoded_value_is_named(name):
+    data = sample()
+    data.loc[7, name] = 999
+    with pytest.warns(RuntimeWarning) as heard:
+        qr.rq_iv("y ~ x | d ~ z", 0.5, data)
+    assert f"row 7 has 100% of the variation of {name}" in str(heard[0].message)
+
+
+def test_a_level_beyond_nearly_all_rows_warns():
+    with pytest.warns(RuntimeWarning, match="fewer than 5 rows lie beyond .* tau = 0.99, of 400"):
+        qr.rq_iv("y ~ x | d ~ z", [0.5, 0.99], sample()).tidy()
+
+
 def test_a_discrete_response_warns():
     data = sample().assign(y=lambda d: d.y.round(), d=lambda d: d.d > 1)
     with pytest.warns(RuntimeWarning, match="the response is discrete"):

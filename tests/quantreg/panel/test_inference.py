@@ -79,6 +79,8 @@ def test_a_sound_panel_has_no_warning():
         (panel(0, 100, 6, 1.0), {"method": "dummies"}, "too few for .* at tau = 0.1, 0.9"),
         (panel().assign(y=lambda d: d.y * d.x**4), {}, r"scale is not positive in \d+ of 192 rows"),
         (panel().assign(y=lambda d: d.y.mask(d.index == 7, 9999)), {}, "row 7 has"),
+        (panel().assign(x=lambda d: d.x.mask(d.index == 7, 999)), {}, "row 7 .* variation of x"),
+        (panel(), {"tau": [0.01, 0.5]}, "fewer than 5 rows lie beyond .* tau = 0.01, of 192"),
         (panel().assign(y=lambda d: d.y.clip(2)), {}, "discrete: .* have the value 2"),
         (panel().assign(x=lambda d: 1.0 * (d.id < 2) * (d.year > 1)), {}, "few effective clusters"),
     ],
