@@ -124,7 +124,7 @@ def panel(data, method):
 
 def instrumented(data, cluster):
     fit = qr.rq_iv("y ~ b | a ~ I(a + c)", TAU, data, weights="w", cluster=cluster)
-    return fit.tidy(), fit.glance(), np.array(fit.robust_conf_set()[TAU])
+    return fit.tidy(), fit.glance(), np.array(fit.robust_conf_set())
 
 
 BOOTSTRAPS = "xy", "wxy", "pwxy", "pwy", "wild", "jack", "mcmb"

@@ -54,7 +54,7 @@ def _iv(options: dict[str, Any], level: float, model: Model) -> Report:
     ]
     lines, own["robust_sets"] = [f"\n{100 * level:g}% sets that hold with weak instruments:"], []
     for term in fit.first_stage.index:
-        for tau, pieces in fit.robust_conf_set(1.0 - level, term=term).items():
+        for tau, pieces in fit.robust_conf_set(1.0 - level, tau=options["tau"], term=term).items():
             shown = " and ".join(f"({low:.7g}, {high:.7g})" for low, high in pieces)
             lines.append(f"{term} at tau = {tau:g}: {shown or 'empty'}")
             own["robust_sets"].append({"term": term, "tau": tau, "set": [*map(list, pieces)]})

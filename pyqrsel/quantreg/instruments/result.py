@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from pyqrsel.quantreg.common.tables import Values, labelled
 from pyqrsel.quantreg.instruments.errors import IvSandwich
 from pyqrsel.quantreg.instruments.estimate import Estimate
 from pyqrsel.quantreg.instruments.reading import Equation
-from pyqrsel.quantreg.instruments.robust import ScoreTest
+from pyqrsel.quantreg.instruments.robust import Pieces, ScoreTest
 from pyqrsel.quantreg.prediction.coefficients import Discrete
 from pyqrsel.quantreg.prediction.predictor import Predictor, linear_predictor
 from pyqrsel.quantreg.results.clustered import ClusteredResult
@@ -72,9 +72,21 @@ class IvFit(ClusteredResult[Values]):
         rows = [(one.tau, *a) for one in estimates for a in one.solutions]
         self.solutions = pd.DataFrame(rows, columns=["tau", *equation.names], dtype=float)
 
+    @overload
+    def robust_conf_set(
+        self: IvFit[pd.Series], alpha: float = 0.05, *, term: str | None = None
+    ) -> Pieces: ...
+    @overload
+    def robust_conf_set(
+        self, alpha: float = 0.05, *, tau: float, term: str | None = None
+    ) -> Pieces: ...
+    @overload
+    def robust_conf_set(
+        self, alpha: float = 0.05, *, tau: Levels | None = None, term: str | None = None
+    ) -> dict[float, Pieces]: ...
     def robust_conf_set(
         self, alpha: float = 0.05, *, tau: float | Levels | None = None, term: str | None = None
-    ) -> dict[float, list[tuple[float, float]]]:
+    ) -> Pieces | dict[float, Pieces]:
         """A confidence set for an effect that is valid however weak the instruments are.
 
         It has every value at which a test of the instruments does not reject, with the clusters
@@ -92,9 +104,10 @@ class IvFit(ClusteredResult[Values]):
 
         Returns
         -------
-        dict
-            For each level, a list of (low, high). An end may be infinite. The list is empty if
-            no effect agrees with all the instruments.
+        list or dict
+            A list of (low, high) for one level given as a number, and otherwise a dict of them by
+            level. An end may be infinite. A list is empty if no effect agrees with all the
+            instruments.
         """
         equation, names = self._equation, self._equation.names
         if term is None and len(names) > 1:
@@ -111,7 +124,8 @@ class IvFit(ClusteredResult[Values]):
                 "instruments. One of them may be invalid, or the model wrong",
                 RuntimeWarning,
             )
-        return found
+        single = np.ndim(self.tau if tau is None else tau) == 0
+        return next(iter(found.values())) if single else found
 
     def _make_predictor(self) -> Predictor:
         values = Discrete(self._taus, self._beta)

@@ -20,6 +20,7 @@ from pyqrsel.quantreg.instruments.errors import densities, quadratic, score_vari
 from pyqrsel.quantreg.instruments.reading import Equation
 from pyqrsel.quantreg.instruments.search import Line, Shifted
 
+Pieces = list[tuple[float, float]]
 #: The points of a scan for the effect in question, and for the other one.
 _POINTS, _OTHER_POINTS = 41, 13
 #: A scan also visits these multiples of the standard error around the estimate.
@@ -53,7 +54,7 @@ class ScoreTest:
 
     def confidence_set(
         self, j: int, tau: float, line: Line, estimate: Floats, errors: Floats
-    ) -> list[tuple[float, float]]:
+    ) -> Pieces:
         """For the effect j. Another effect takes whatever value the test likes best."""
 
         def points(k: int, count: int) -> Floats:

@@ -107,7 +107,7 @@ def test_coverage(strength, cluster):
         data = sample(seed, strength=strength)
         data = data.loc[data.index.repeat(3)] if cluster else data
         fit = qr.rq_iv("y ~ x | d ~ z", 0.3, data, cluster=cluster)
-        pieces = [fit.conf_int().loc["d"]], fit.robust_conf_set()[0.3]
+        pieces = [fit.conf_int().loc["d"]], fit.robust_conf_set()
         found.append([any(low <= truth <= high for low, high in own) for own in pieces])
     interval, robust = np.mean(found, axis=0)
     assert 0.9 < robust < 0.99
@@ -117,7 +117,7 @@ def test_coverage(strength, cluster):
 def test_with_strong_instruments_the_robust_set_is_near_the_interval():
     fit = qr.rq_iv("y ~ x | d ~ z", 0.5, sample(n=20_000))
     ends = fit.conf_int().loc["d"]
-    assert_allclose(fit.robust_conf_set()[0.5], [ends], atol=0.1 * np.ptp(ends))
+    assert_allclose(fit.robust_conf_set(), [ends], atol=0.1 * np.ptp(ends))
 
 
 @pytest.mark.slow
@@ -128,7 +128,7 @@ def test_the_set_for_one_of_two_effects_is_a_projection():
     # The root of the 95% point of χ² with 2 degrees of freedom is 2.448.
     half = 2.448 * fit.summary().bse["e"]
     expected = [fit.coef()["e"] + half * np.array([-1, 1])]
-    assert_allclose(fit.robust_conf_set(term="e")[0.5], expected, atol=0.3 * half)
+    assert_allclose(fit.robust_conf_set(term="e"), expected, atol=0.3 * half)
 
 
 def test_irrelevant_instruments_give_no_solution_or_several_and_say_so():
@@ -141,7 +141,7 @@ def test_irrelevant_instruments_give_no_solution_or_several_and_say_so():
         assert "instruments are weak" in said
         assert ("no solution" in said) == (count == 0) == fit.tidy().estimate.isna().all()
         assert (f"{count} solutions" in said) == (count > 1) == (f"{count} solutions" in repr(fit))
-        pieces = fit.robust_conf_set()[0.5]
+        pieces = fit.robust_conf_set()
         assert (np.diff(np.ravel(pieces)) > 0).all()
         seen |= {
             min(count, 2),
@@ -154,14 +154,14 @@ def test_irrelevant_instruments_give_no_solution_or_several_and_say_so():
 def test_instruments_that_disagree_give_an_empty_set():
     data = sample(n=1000).assign(y=lambda d: d.y + 2 * d.z2)
     with pytest.warns(RuntimeWarning, match="the set is empty at tau = 0.5"):
-        assert qr.rq_iv("y ~ x | d ~ z + z2", 0.5, data).robust_conf_set() == {0.5: []}
+        assert qr.rq_iv("y ~ x | d ~ z + z2", 0.5, data).robust_conf_set() == []
 
 
 @pytest.mark.filterwarnings("ignore:the instruments do not settle")
 def test_the_robust_set_holds_the_effect_at_a_floor():
     """A third of the responses are 0 whatever d is, so its effect at τ = 0.1 is 0."""
     data = sample(n=1000).assign(y=lambda d: (d.u + 0.4).clip(0) * (1 + d.d), d=lambda d: d.d > 1)
-    pieces = qr.rq_iv("y ~ x | d ~ z", 0.1, data).robust_conf_set()[0.1]
+    pieces = qr.rq_iv("y ~ x | d ~ z", 0.1, data).robust_conf_set()
     assert any(low <= 0 <= high for low, high in pieces)
 
 

@@ -17,4 +17,4 @@ def main() -> None:
     assert_type(panel.fixed_effects()["id"], pd.DataFrame)
     fit = qr.rq_iv("y ~ 1 | x ~ z", 0.5, data, cluster="id")
     assert_type(fit.summary().bse, pd.Series)
-    assert_type(fit.robust_conf_set()[0.5], list[tuple[float, float]])
+    assert_type(fit.robust_conf_set(), list[tuple[float, float]])
