@@ -78,9 +78,9 @@ DESIGNS = {
     "Moderate": IvDesign(0.28),
     "Middling": IvDesign(0.14),
     "Weak": IvDesign(0.05),
-    "… d is 0 or 1 ": IvDesign(0.05, binary=True),
-    "… five instruments ": IvDesign(0.05, instruments=5),
-    "… 50 clusters ": IvDesign(0.05, clusters=50),
+    "Weak, d is 0 or 1": IvDesign(0.05, binary=True),
+    "Weak, five instruments": IvDesign(0.05, instruments=5),
+    "Weak, 50 clusters": IvDesign(0.05, clusters=50),
     "Irrelevant": IvDesign(0.0),
 }
 

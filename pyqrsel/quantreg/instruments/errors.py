@@ -1,5 +1,6 @@
 """The sandwich of the estimates, and the strength of the first stage."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,22 +9,25 @@ from scipy.special import fdtrc
 
 from pyqrsel.core.types import Floats, Ints
 from pyqrsel.inference.clustered import cluster_sums
-from pyqrsel.inference.density import (
-    DensityError,
-    effective_rows,
-    hall_sheather,
-    kernel_density,
-    narrowed,
-)
+from pyqrsel.inference.density import effective_rows, hall_sheather, narrowed, weighted_quantile
 from pyqrsel.quantreg.instruments.reading import Equation, regress
 
-_NARROWING = 0.4
+#: The window's multiple of the Hall–Sheather bandwidth. It rests on fewer rows than in `rq`, in
+#: effect, since the instruments predict only a part of d.
+_WIDENING = 1.3
 
 
-def densities(residuals: Floats, weights: Floats, tau: float) -> Floats:
-    """Each row's, by a Gaussian kernel that is as wide as Powell's uniform one."""
-    bandwidth = hall_sheather(tau, effective_rows(weights))
-    return kernel_density(residuals, tau, _NARROWING * narrowed(bandwidth, tau), weights)
+def _densities(residuals: Floats, weights: Floats, tau: float, on_fit: int) -> Floats:
+    """Each row's, by a uniform kernel between two quantiles of the residuals. NaN if they are tied.
+
+    A window that is symmetric in the residuals overstates the density in a tail.
+    """
+    h = narrowed(_WIDENING * hall_sheather(tau, effective_rows(weights)), tau)
+    reach = h + on_fit / len(residuals) / 2  # the rows that the fit rests on do not count
+    levels = np.clip([tau - reach, tau + reach], 0.0, 1.0)
+    low, high = (weighted_quantile(residuals, weights, level) for level in levels)
+    inside = (residuals >= low) & (residuals <= high) | (residuals == 0.0)
+    return np.asarray(inside * (h / reach / (high - low) if high > low else np.nan))
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +51,10 @@ class IvSandwich:
         residuals[np.abs(residuals) <= 1e-8 * np.abs(residuals).mean(axis=1, keepdims=True)] = 0.0
         inverses = np.full((len(taus), len(beta), len(beta)), np.nan)
         for inverse, tau, own in zip(inverses, taus.tolist(), residuals, strict=True):
-            try:
-                if np.isfinite(own).all():
-                    inverse[:] = np.linalg.inv((psi.T * densities(own, weights, tau)) @ columns)
-            except (DensityError, np.linalg.LinAlgError):
-                continue
+            if np.isfinite(own).all():
+                slope = (psi.T * _densities(own, weights, tau, len(beta))) @ columns
+                with suppress(np.linalg.LinAlgError):
+                    inverse[:] = np.linalg.inv(slope)
         return cls(psi, taus, inverses, (taus[:, None] - (residuals < 0.0)) * (residuals != 0.0))
 
     def influences(self, codes: Ints) -> Floats:

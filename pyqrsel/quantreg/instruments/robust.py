@@ -15,8 +15,14 @@ from scipy.optimize import brentq, minimize_scalar
 from scipy.special import chdtri
 
 from pyqrsel.core.types import Floats, Ints
-from pyqrsel.inference.density import DensityError
-from pyqrsel.quantreg.instruments.errors import densities, quadratic, score_variance
+from pyqrsel.inference.density import (
+    DensityError,
+    effective_rows,
+    hall_sheather,
+    kernel_density,
+    narrowed,
+)
+from pyqrsel.quantreg.instruments.errors import quadratic, score_variance
 from pyqrsel.quantreg.instruments.reading import Equation
 from pyqrsel.quantreg.instruments.search import Line, Shifted
 
@@ -27,6 +33,8 @@ _POINTS, _OTHER_POINTS = 41, 13
 _NEAR = np.array([-4.0, -3.0, -2.0, -1.0, -0.5, 0.0, 0.5, 1.0, 2.0, 3.0, 4.0])
 #: Noise of this share of the response's spread breaks its ties.
 _JITTER = 1e-6
+#: At this share of its usual bandwidth, a Gaussian kernel spans about the rows within it.
+_NARROWING = 0.4
 
 
 class ScoreTest:
@@ -46,7 +54,8 @@ class ScoreTest:
         # Beyond the controls by the density's weights, the error of their fit drops out.
         z, weights = equation.own_z, equation.weights
         with suppress(DensityError):
-            own = densities(residuals, weights, tau)
+            bandwidth = _NARROWING * narrowed(hall_sheather(tau, effective_rows(weights)), tau)
+            own = kernel_density(residuals, tau, bandwidth, weights)
             z = equation.beyond_controls(z, weights * (own + 1e-3 * own.mean()))
         scores = weights * (found.dual - 1.0 + tau)
         spreads = scores if self._ways else weights * np.sqrt(tau * (1.0 - tau))
