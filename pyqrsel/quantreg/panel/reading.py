@@ -139,7 +139,8 @@ def read_panel(
     if time is None:
         periods, time = _periods(sets)
     else:
-        periods = _numbered(_on_rows(evaluator, Name(time), design).values[design.used_rows])
+        given = _on_rows(evaluator, Name(time), design)
+        periods, time = _numbered(given.values[design.used_rows]), _order_name(time, given)
     order = np.argsort(codes[0] * (periods.max() + 1) + periods, kind="stable")
     return Panel(design, sets, singletons, order, time, evaluator.state.needed_by(nodes.values()))
 
@@ -149,8 +150,12 @@ def _periods(sets: Sequence[EffectSet]) -> tuple[Ints, str]:
     persons, *others = sets
     for one in others:
         if np.diff(np.sort(persons.codes * one.count + one.codes)).all():
-            return one.codes, one.name
+            return one.codes, _order_name(one.name, one.values)
     return np.arange(len(persons.codes)), "the order of the rows"
+
+
+def _order_name(name: str, values: Vector) -> str:
+    return f"{name} in alphabetical order" if values.kind == "text" else name
 
 
 def _effect_nodes(node: Node) -> dict[str, Node]:

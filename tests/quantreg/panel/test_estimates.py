@@ -59,6 +59,8 @@ def test_the_jackknife_splits_each_person_by_time():
     in_order = qr.rq_panel("y ~ x + z | id", TAUS, data.sort_values("year"))
     assert_allclose(named.coefficients, in_order.coefficients, atol=1e-10)
     assert "the order of the rows" in repr(in_order)
+    waves = data.assign(year="wave " + data.year.astype(str))
+    assert "year in alphabetical order" in repr(qr.rq_panel("y ~ x | id + year", 0.5, waves))
 
 
 @pytest.mark.skipif("PYQRSEL_SURPLUS" not in os.environ, reason="needs MAJ_NICOLA.DTA of mmqreg")
