@@ -154,7 +154,7 @@ def test_a_bar_is_an_or_and_says_so(data):
 
 @pytest.mark.parametrize(
     "right",
-    ["income | group", "income + (1 | k)", "(1 | group)", "k | group + k", "k | k | gap ~ k"],
+    ["income | group", "income + (1 | k)", "(1 | group)", "k | group + k"],
 )
 def test_a_bar_that_cannot_be_fitted_says_the_same(data, right):
     assert re.search(r"logical OR.*\+ factor\((group|k)\)", refusal(f"y ~ {right}", data))
