@@ -73,7 +73,7 @@ class IvFit(ClusteredResult[Values]):
         self.solutions = pd.DataFrame(rows, columns=["tau", *equation.names], dtype=float)
 
     @overload
-    def robust_conf_set(
+    def robust_conf_set(  # type: ignore[overload-overlap]
         self: IvFit[pd.Series], alpha: float = 0.05, *, term: str | None = None
     ) -> Pieces: ...
     @overload

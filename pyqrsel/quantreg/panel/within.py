@@ -29,7 +29,8 @@ class Within:
 
     def __init__(self, x: Floats, weights: Floats, sets: Sequence[Ints]) -> None:
         self.weights, self.sets, self._absorber = weights, sets, Absorber(sets, weights)
-        self.x, effects, sizes = np.empty(x.shape, order="F"), [], []
+        self.x: Floats = np.empty(x.shape, order="F")
+        effects, sizes = [], []
         for j, column in enumerate(x.T):
             self.x[:, j], own = self._absorber.split(column)
             effects.append(own)
