@@ -33,10 +33,11 @@ class _Keywords(TypedDict, total=False):
     contrasts: Contrasts | None
 
 
+# With a bare Series, mypy cannot choose among the overloads of the result.
 @overload
 def rq_iv(
     formula: str, tau: float = ..., data: TableLike | None = None, **keywords: Unpack[_Keywords]
-) -> IvFit[pd.Series]: ...
+) -> IvFit[pd.Series[float]]: ...
 @overload
 def rq_iv(
     formula: str, tau: Levels, data: TableLike | None = None, **keywords: Unpack[_Keywords]

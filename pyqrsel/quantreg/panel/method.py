@@ -41,10 +41,11 @@ class _Keywords(TypedDict, total=False):
     contrasts: Contrasts | None
 
 
+# With a bare Series, mypy cannot choose among the overloads of the result.
 @overload
 def rq_panel(
     formula: str, tau: float = ..., data: TableLike | None = None, **keywords: Unpack[_Keywords]
-) -> PanelFit[pd.Series]: ...
+) -> PanelFit[pd.Series[float]]: ...
 @overload
 def rq_panel(
     formula: str, tau: Levels, data: TableLike | None = None, **keywords: Unpack[_Keywords]
