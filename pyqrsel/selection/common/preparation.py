@@ -187,8 +187,10 @@ def warn_of_leverage(design: Design, used: Bools) -> None:
     x = design.x if len(rows) == len(design.y) else design.x[rows]
     middle, most = np.fmin.reduce(x) / 2 + np.fmax.reduce(x) / 2, len(x) // _FEWEST_ROWS
     # A fifth of the rows clears most columns, by having too many values on either side.
-    counts = np.count_nonzero(x[::5] > middle, axis=0)
-    suspects = np.flatnonzero(used & (np.minimum(counts, len(x[::5]) - counts) <= most))
+    # Below a few high values, one at the middle leaves too small a gap, as in a rare genotype.
+    counts, halfway = np.count_nonzero(x[::5] > middle, axis=0), (x[::5] == middle).any(axis=0)
+    few = ((counts <= most) & ~halfway) | (len(x[::5]) - counts <= most)
+    suspects = np.flatnonzero(used & few)
     upper = x.take(suspects, axis=1) > middle[suspects]
     counts = np.count_nonzero(upper, axis=0)
     fewer = np.minimum(counts, len(x) - counts)

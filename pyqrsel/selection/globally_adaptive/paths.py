@@ -44,9 +44,11 @@ class Delta:
         return spaced_levels(self.ranges, _OUTLINE_LEVELS)
 
     def simplex(self, sample: Sample) -> Solver:
-        if self.outline:
-            return LevelSimplex(sample.x, sample.y, sample.weights, sample.free)
-        return sample.simplex()
+        if not self.outline:
+            return sample.simplex()
+        if sample.x.shape[1] > sample.n:
+            return sample.lasso_solvers(1)[0]
+        return LevelSimplex(sample.x, sample.y, sample.weights, sample.free)
 
     def outlined(self, fits: Iterable[Solution], free: Bools) -> Pieces:
         """The outline of these fits."""
