@@ -65,7 +65,7 @@ def parallel_map(
         jobs = Parallel(n_jobs, prefer="threads", return_as="generator")
     except ValueError:  # the multiprocessing backend hands back all results at once
         jobs = Parallel(n_jobs, prefer="threads")
-    with _ONE_BLAS_THREAD, Crew() as crew:
+    with ONE_BLAS_THREAD, Crew() as crew:
         return collect(jobs(delayed(_run)(crew, function, item) for item in items))
 
 
@@ -101,12 +101,12 @@ class _SharedLimit:
                 self._limits.setdefault(pool["filepath"], limit)
 
 
-_ONE_BLAS_THREAD = _SharedLimit()
+ONE_BLAS_THREAD = _SharedLimit()
 
 
 def _run(crew: Crew, function: Callable[[T], U], item: T) -> U | None:
     """The caller's limit reaches neither another process nor a BLAS that counts by thread."""
-    with _ONE_BLAS_THREAD:
+    with ONE_BLAS_THREAD:
         return crew.run(function, item)
 
 

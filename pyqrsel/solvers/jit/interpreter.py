@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 #: Arguments with more entries than this, or a loop with more steps, belong to a large problem.
-_MOST_ENTRIES, _MOST_STEPS = 500_000, 10_000
+MOST_ENTRIES, _MOST_STEPS = 500_000, 10_000
 #: The first limit, for a kernel whose loops are `elementwise`.
 MOST_AT_ONCE = 4_000_000
 
@@ -87,7 +87,7 @@ def attempt(
     arrays = list(_arrays((*arguments, *named.values())))
     # In single precision, the rounding that compiled code does otherwise would show in results.
     single = any(array.dtype == np.float32 for array in arrays)
-    most = MOST_AT_ONCE if _is_elementwise(function) else _MOST_ENTRIES
+    most = MOST_AT_ONCE if _is_elementwise(function) else MOST_ENTRIES
     if seconds <= 0.0 or single or sum(array.size for array in arrays) > most:
         raise TooMuchWork
     saved = [(array, array.copy()) for array in arrays if array.flags.writeable]

@@ -32,6 +32,12 @@ class _Process:
         if hasattr(os, "register_at_fork"):
             os.register_at_fork(after_in_child=self._unlock)
 
+    def expect_pivots(self, entries: int) -> None:
+        """Switch now for a large problem whose kernels will each see only a small part of it."""
+        with self.lock:
+            if self.way == "auto" and entries > interpreter.MOST_ENTRIES:
+                self.way = "compiled"
+
     def _unlock(self) -> None:
         # Held while a call may be undone, so that no other kernel writes to its arrays meanwhile.
         self.lock = threading.RLock()

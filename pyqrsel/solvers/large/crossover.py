@@ -11,7 +11,9 @@ from dataclasses import replace
 import numpy as np
 
 from pyqrsel.core.errors import SolverError
+from pyqrsel.core.parallel import ONE_BLAS_THREAD
 from pyqrsel.core.types import Bools, Floats, Ints
+from pyqrsel.solvers.jit.lazy import PROCESS
 from pyqrsel.solvers.large.interior import Estimate, interior_point
 from pyqrsel.solvers.large.rows import Rows, conditioned_rows, entries_per_row
 from pyqrsel.solvers.large.shortcut import Shortcut
@@ -53,6 +55,8 @@ class CrossoverSimplex(Shortcut):
         self, x: Floats, y: Floats, weights: Floats | None, interpreted: bool = False
     ) -> None:
         super().__init__(x, y, weights)
+        if not interpreted:
+            PROCESS.expect_pivots(x.size)
         self._rows, self._interpreted = conditioned_rows(x, y, weights, interpreted), interpreted
         n, p = self._rows.x.shape
         # The interior point goes on while a step costs less than the pivots that it saves.
@@ -140,10 +144,12 @@ class CrossoverSimplex(Shortcut):
         rows, p = self._rows, len(self.free)
         estimate = interior_point(rows, tau, self._room, start)
         size = min(estimate.undecided, self._room) + p // 4 + 30
-        if (inside := _spanning_rows(rows, _priority(estimate), size)) is None:
-            return None
+        # scipy has a BLAS of its own, whose idle threads would hold up numpy's at the next level.
+        with ONE_BLAS_THREAD:
+            if (inside := _spanning_rows(rows, _priority(estimate), size)) is None:
+                return None
+            vertex = inside[_best_basis(rows.take(inside), estimate.doubt[inside])]
         share = np.where(estimate.tied, estimate.dual, estimate.residuals > 0.0)
-        vertex = inside[_best_basis(rows.take(inside), estimate.doubt[inside])]
         for _ in range(_ROUNDS):
             try:
                 solution = self._solve_band(tau, inside, share, vertex, estimate)

@@ -122,6 +122,13 @@ def test_a_large_fit_stays_interpreted(process, monkeypatch, weighted):
     np.testing.assert_allclose(first.dual[weights > 0], later.dual[weights > 0], atol=1e-8)
 
 
+def test_a_large_fit_with_many_columns_interprets_no_pivot(process, monkeypatch):
+    monkeypatch.setattr(process, "spent", -60.0)
+    rng = np.random.default_rng(0)
+    qr.rq_fit(rng.normal(size=(8000, 70)), rng.normal(size=8000), 0.5)
+    assert process.way == "compiled" and process.spent == -60.0
+
+
 @pytest.mark.filterwarnings("ignore::pyqrsel.NonUniqueWarning")
 @pytest.mark.parametrize("method", ["br", "fn"])
 def test_a_tie_is_settled_alike_before_the_switch_and_after(process, monkeypatch, method):
