@@ -126,7 +126,8 @@ def test_a_large_fit_with_many_columns_interprets_no_pivot(process, monkeypatch)
     monkeypatch.setattr(process, "spent", -60.0)
     rng = np.random.default_rng(0)
     qr.rq_fit(rng.normal(size=(8000, 70)), rng.normal(size=8000), 0.5)
-    assert process.way == "compiled" and process.spent == -60.0
+    assert process.way == "compiled"
+    assert process.spent == -60.0
 
 
 @pytest.mark.filterwarnings("ignore::pyqrsel.NonUniqueWarning")
