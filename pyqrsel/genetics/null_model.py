@@ -10,6 +10,7 @@ from pyqrsel.core.errors import InputError
 from pyqrsel.core.types import Floats
 from pyqrsel.genetics.genome import Centred
 from pyqrsel.genetics.tails import LargestLaw, ScoreLaw, normal_log_p, normal_z
+from pyqrsel.inference.wald import bridge
 from pyqrsel.quantreg.common.problem import LinearProblem
 from pyqrsel.quantreg.uncertainty.cautions import are_many_ties
 from pyqrsel.selection.common.sample import clean_residuals, robust_centre_and_spread
@@ -94,7 +95,7 @@ class Tests:
         self.dtype, self._corrections, self._min_count = model.dtype, corrections, min_count
         self._taus, self._handicaps, self._slope = scores.taus, scores.handicaps, scores.slope
         taus, count = scores.taus, len(scores.taus)
-        self._bridge = np.minimum.outer(taus, taus) - np.outer(taus, taus)
+        self._bridge = bridge(taus)
         plain = np.r_[taus * (1.0 - taus), np.diag(scores.sums @ self._bridge @ scores.sums.T)]
         variances = model.variances if corrections else plain
         self._variances = np.where(variances > 1e-12, variances, np.nan)

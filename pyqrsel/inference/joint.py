@@ -5,6 +5,7 @@ import numpy as np
 from pyqrsel.core.errors import InputError
 from pyqrsel.core.types import Floats, Ints
 from pyqrsel.inference.density import effective_rows, hall_sheather, kernel_density
+from pyqrsel.inference.wald import bridge
 
 
 def joint_errors(
@@ -22,8 +23,7 @@ def joint_errors(
         bandwidth = hall_sheather(tau, effective_rows(weights))
         density = kernel_density(r, tau, bandwidth, weights) / weights  # of a row times its weight
         bread += level.T @ (x.T * density) @ x @ level
-    kernel = np.minimum.outer(taus, taus) - np.outer(taus, taus)
-    meat = np.einsum("kl,kja,ljb->ab", kernel, maps, x.T @ x @ maps, optimize=True)
+    meat = np.einsum("kl,kja,ljb->ab", bridge(taus), maps, x.T @ x @ maps, optimize=True)
     if np.linalg.cond(bread) > 1e13:
         raise InputError("the selected columns are aliased, so they have no standard errors")
     inverse = np.linalg.inv(bread)

@@ -20,10 +20,14 @@ def wald_statistic(estimate: Floats, covariance: Floats) -> float:
     )
 
 
+def bridge(taus: Floats) -> Floats:
+    """min(τₖ, τₗ) − τₖτₗ: the covariance of a row's scores at two levels."""
+    return np.minimum.outer(taus, taus) - np.outer(taus, taus)
+
+
 def covariance_across_levels(taus: Floats, inverses: Floats, gram: Floats) -> Floats:
-    """(m, p, m, p): Cov(β(τₖ), β(τₗ)) = (min(τₖ, τₗ) − τₖτₗ)·Hₖ⁻¹JHₗ⁻¹, given each H⁻¹ and J."""
-    bridge = np.minimum.outer(taus, taus) - np.outer(taus, taus)
-    return np.tensordot(inverses @ gram, inverses, (2, 1)) * bridge[:, None, :, None]
+    """(m, p, m, p): Cov(β(τₖ), β(τₗ)) is the `bridge` times Hₖ⁻¹JHₗ⁻ᵀ, given each H⁻¹ and J."""
+    return np.tensordot(inverses @ gram, inverses, (2, 2)) * bridge(taus)[:, None, :, None]
 
 
 def equality_statistic(estimates: Floats, covariance: Floats) -> float:

@@ -10,6 +10,7 @@ from scipy.special import fdtrc
 from pyqrsel.core.types import Floats, Ints
 from pyqrsel.inference.clustered import cluster_sums
 from pyqrsel.inference.density import effective_rows, hall_sheather, narrowed, weighted_quantile
+from pyqrsel.inference.wald import covariance_across_levels
 from pyqrsel.quantreg.instruments.reading import Equation, regress
 
 #: The window's multiple of the Hall–Sheather bandwidth. It rests on fewer rows than in `rq`, in
@@ -46,8 +47,7 @@ class IvSandwich:
     def of(cls, equation: Equation, taus: Floats, beta: Floats) -> "IvSandwich":
         """`beta` is terms by levels."""
         columns, weights = equation.design.x[equation.design.used_rows], equation.weights
-        psi = np.linalg.qr(np.hstack([equation.x, equation.predicted]) * weights[:, None])[0]
-        residuals = equation.y - beta.T @ columns.T
+        psi, residuals = equation.basis, equation.y - beta.T @ columns.T
         residuals[np.abs(residuals) <= 1e-8 * np.abs(residuals).mean(axis=1, keepdims=True)] = 0.0
         inverses = np.full((len(taus), len(beta), len(beta)), np.nan)
         for inverse, tau, own in zip(inverses, taus.tolist(), residuals, strict=True):
@@ -62,8 +62,7 @@ class IvSandwich:
         return np.stack([cluster_sums(self.psi, s, codes) @ inverse.T for inverse, s in pairs], 1)
 
     def unclustered(self) -> Floats:
-        bridge = np.minimum.outer(self.taus, self.taus) - np.outer(self.taus, self.taus)
-        return np.tensordot(self.inverses, self.inverses, (2, 2)) * bridge[:, None, :, None]
+        return covariance_across_levels(self.taus, self.inverses, np.eye(self.psi.shape[1]))
 
 
 def score_variance(columns: Floats, scores: Floats, ways: list[Ints]) -> Floats:
@@ -78,7 +77,7 @@ def first_stage_table(equation: Equation, ways: list[Ints]) -> pd.DataFrame:
     df, rdf = count - width + 1, len(z) - count - equation.x.shape[1]
     rdf = min([rdf, *(int(codes.max()) for codes in ways)])
     units = min([len(z), *(int(codes.max()) + 1 for codes in ways)])
-    predicted, rows = z @ equation.first_stage, []
+    predicted, rows = equation.own_predicted, []
     for j in range(width):
         own, other = equation.own_d[:, [j]], np.arange(width) != j
         own = own - equation.own_d[:, other] @ regress(own, predicted[:, other], weights)

@@ -73,7 +73,7 @@ def _meets(search: Search, a: Floats, tau: float, slack: Floats) -> bool:
 
 def _weakness(equation: Equation) -> Floats:
     """How many times the variance of each predicted column goes into that of the column."""
-    predicted = equation.own_z @ equation.first_stage
+    predicted = equation.own_predicted
     return np.asarray(
         np.linalg.inv(predicted.T @ predicted).diagonal() * (equation.own_d**2).sum(0)
     )

@@ -16,7 +16,7 @@ from pyqrsel.quantreg.instruments.estimate import estimate
 from pyqrsel.quantreg.instruments.reading import Equation, read_equation
 from pyqrsel.quantreg.instruments.result import IvFit
 from pyqrsel.quantreg.instruments.search import Search
-from pyqrsel.quantreg.results.clustered import read_ways
+from pyqrsel.quantreg.uncertainty.clusters import read_ways
 from pyqrsel.quantreg.uncertainty.thin_data import warn_of_far_values
 
 #: Instruments are weak below the first F. It is above the 10 that is usual for a mean, since only
@@ -75,7 +75,8 @@ def rq_iv(
     levels = inner_levels(tau, "rq_iv")
     if data is None:
         raise InputError("rq_iv needs data")
-    equation = read_equation(formula, data, subset, weights, na_action, contrasts)
+    call = Call(formula, data, subset, weights, na_action, contrasts, "br", {})
+    equation = read_equation(call)
     ways = [] if cluster is None else read_ways(cluster, equation.design, data)
     _question_values(equation)
     first_stage = first_stage_table(equation, ways)
@@ -94,7 +95,6 @@ def rq_iv(
             "shows which effects the data allow",
             RuntimeWarning,
         )
-    call = Call(formula, data, subset, weights, na_action, contrasts, "br", {})
     return IvFit(
         equation,
         estimates,

@@ -9,12 +9,13 @@ import numpy as np
 
 from pyqrsel.core.checks import listing
 from pyqrsel.core.errors import InputError
-from pyqrsel.core.types import Contrasts, Floats, Ints, NaAction, Rows, TableLike
+from pyqrsel.core.types import Floats, Ints
 from pyqrsel.design import Design, from_formula
 from pyqrsel.design.formulas.terms import expand
 from pyqrsel.design.language.parser import Parsed, parse_parts
 from pyqrsel.design.language.syntax import Chain, Group, Node, names_in
 from pyqrsel.quantreg.common.aliases import aliased_columns
+from pyqrsel.quantreg.common.call import Call
 from pyqrsel.quantreg.common.problem import LinearProblem
 from pyqrsel.quantreg.uncertainty.standard_errors import check_rows
 
@@ -66,6 +67,15 @@ class Equation:
         """One instrument for each endogenous column: the part of it that z predicts."""
         return self.z @ self.first_stage
 
+    @cached_property
+    def own_predicted(self) -> Floats:
+        return self.own_z @ self.first_stage
+
+    @cached_property
+    def basis(self) -> Floats:
+        """An orthonormal one of the controls and the predicted columns, times the weights."""
+        return np.linalg.qr(np.hstack([self.x, self.predicted]) * self.weights[:, None])[0]
+
 
 def regress(columns: Floats, x: Floats, weights: Floats) -> Floats:
     """The coefficients of weighted least squares, for each of `columns`."""
@@ -74,15 +84,8 @@ def regress(columns: Floats, x: Floats, weights: Floats) -> Floats:
     return np.asarray(np.linalg.lstsq(weighted / sizes.T, columns * roots, rcond=None)[0] / sizes)
 
 
-def read_equation(
-    formula: str,
-    data: TableLike,
-    subset: Rows | None,
-    weights: Rows | None,
-    na_action: NaAction,
-    contrasts: Contrasts | None,
-) -> Equation:
-    response, parts, instruments = parse_parts(formula)
+def read_equation(call: Call) -> Equation:
+    response, parts, instruments = parse_parts(call.formula)
     if instruments is None or len(parts) != 2:
         advice = ". For fixed effects add factor(id) to the controls" * (len(parts) > 2)
         raise InputError(
@@ -95,9 +98,13 @@ def read_equation(
     def with_controls(part: Node) -> Design:
         right = Chain(Group(controls), (("+", Group(part)),))
         others = {name for one in beside for name in names_in(one)} - {*names_in(right)}
-        own = contrasts and {key: value for key, value in contrasts.items() if key not in others}
+        own = call.contrasts and {
+            k: value for k, value in call.contrasts.items() if k not in others
+        }
         formula = Parsed((response, right))
-        return from_formula(formula, data, subset, weights, na_action, own, beside=beside)
+        return from_formula(
+            formula, call.data, call.subset, call.weights, call.na_action, own, beside=beside
+        )
 
     design, reduced = with_controls(endogenous), with_controls(instruments)
     inner = np.flatnonzero(~np.isin(design.columns, reduced.columns))
@@ -119,7 +126,7 @@ def read_equation(
     )
     if not equation.x.shape[1]:
         raise InputError("rq_iv needs an intercept or a control: write 'y ~ 1 | d ~ z'")
-    shares = equation.own_z @ equation.first_stage / np.linalg.norm(equation.own_d, axis=0)
+    shares = equation.own_predicted / np.linalg.norm(equation.own_d, axis=0)
     if np.linalg.svd(shares, compute_uv=False)[-1] < 1e-9:
         names = " apart from ".join(equation.names)
         raise InputError(f"given the controls, the instruments predict nothing of {names}")

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, overload
+from collections.abc import Sequence
+from typing import overload
 
 import numpy as np
 import pandas as pd
@@ -21,12 +21,8 @@ from pyqrsel.quantreg.instruments.robust import Pieces, ScoreTest
 from pyqrsel.quantreg.prediction.coefficients import Discrete
 from pyqrsel.quantreg.prediction.predictor import Predictor, linear_predictor
 from pyqrsel.quantreg.results.clustered import ClusteredResult
-from pyqrsel.quantreg.results.result import Bands
 from pyqrsel.quantreg.results.specification import question_clusters
 from pyqrsel.quantreg.uncertainty.thin_data import warn_of_thin_tails
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class IvFit(ClusteredResult[Values]):
@@ -131,17 +127,8 @@ class IvFit(ClusteredResult[Values]):
         values = Discrete(self._taus, self._beta)
         return linear_predictor(self._design, self._heading, values, np.ndim(self.tau) == 0)
 
-    def _plot_over_tau(
-        self,
-        parm: Terms | None,
-        bands: Bands | bool | None,
-        alpha: float,
-        options: Mapping[str, Any],
-        lines: Floats | None = None,
-        note: str = "",
-    ) -> Figure:
-        parm = self._equation.names if parm is None else parm
-        return super()._plot_over_tau(parm, bands, alpha, options, lines, note)
+    def _plotted_terms(self) -> Terms:
+        return self._equation.names
 
     def _caution(self, taus: Floats, errors: Floats, ways: list[Ints]) -> None:
         equation = self._equation

@@ -19,7 +19,8 @@ from pyqrsel.quantreg.panel.programs import Canay, Dummies, Penalized, Program
 from pyqrsel.quantreg.panel.reading import read_panel
 from pyqrsel.quantreg.panel.result import Method, PanelFit
 from pyqrsel.quantreg.panel.within import identified
-from pyqrsel.quantreg.results.clustered import cluster_name, read_ways
+from pyqrsel.quantreg.results.clustered import cluster_name
+from pyqrsel.quantreg.uncertainty.clusters import read_ways
 from pyqrsel.quantreg.uncertainty.thin_data import warn_of_far_values
 
 #: The method to which each of these arguments belongs.
@@ -108,10 +109,10 @@ def rq_panel(
         raise InputError("time must be the name of a column, and is only for the jackknife")
     if data is None:
         raise InputError("rq_panel needs data")
-    taus, keeps_singletons = np.array(levels, ndmin=1), method == "penalized"
-    panel = read_panel(
-        formula, data, subset, weights, na_action, contrasts, time, not keeps_singletons
-    )
+    given = {"method": None if method == "moments" else method, **own}
+    call = Call(formula, data, subset, weights, na_action, contrasts, "br", given)
+    taus = np.array(levels, ndmin=1)
+    panel = read_panel(call, time, drop_singletons=method != "penalized")
     ways = panel.codes[:1] if cluster is None else read_ways(cluster, panel.design, data)
     within, problem = identified(panel), panel.problem
     cautions.warn_of_mass(panel)
@@ -130,7 +131,6 @@ def rq_panel(
     else:
         cautions.warn_of_dominant_row(panel, within.project(problem.y).left)
         estimator = Canay(problem, panel.codes, taus)
-    given = {"method": None if method == "moments" else method, **own}
     return PanelFit(
         panel,
         within,
@@ -140,9 +140,7 @@ def rq_panel(
         ways=ways,
         clustered_by=panel.sets[0].name if cluster is None else cluster_name(cluster),
         data=data,
-        heading=Call(formula, data, subset, weights, na_action, contrasts, "br", given).describe(
-            levels, "rq_panel"
-        ),
+        heading=call.describe(levels, "rq_panel"),
     )
 
 

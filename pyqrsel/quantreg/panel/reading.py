@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pyqrsel.core.errors import InputError
-from pyqrsel.core.types import Bools, Contrasts, Floats, Ints, NaAction, Rows, TableLike
+from pyqrsel.core.types import Bools, Floats, Ints
 from pyqrsel.design import Design, from_formula
 from pyqrsel.design.formulas.build import FormulaCoder
 from pyqrsel.design.formulas.evaluate import Evaluator, State
@@ -20,6 +20,7 @@ from pyqrsel.design.language.parser import Parsed, parse_expression, parse_parts
 from pyqrsel.design.language.syntax import Chain, Group, Name, Node, children, exact_text
 from pyqrsel.design.language.table import Table
 from pyqrsel.design.language.vectors import Vector
+from pyqrsel.quantreg.common.call import Call
 from pyqrsel.quantreg.common.problem import LinearProblem
 
 
@@ -100,17 +101,8 @@ class Panel:
         return placed
 
 
-def read_panel(
-    formula: str,
-    data: TableLike,
-    subset: Rows | None,
-    weights: Rows | None,
-    na_action: NaAction,
-    contrasts: Contrasts | None,
-    time: str | None,
-    drop_singletons: bool,
-) -> Panel:
-    response, parts, instruments = parse_parts(formula)
+def read_panel(call: Call, time: str | None, drop_singletons: bool) -> Panel:
+    response, parts, instruments = parse_parts(call.formula)
     if instruments is not None:
         raise InputError("rq_panel takes no instruments: use rq_iv, with factor() for the effects")
     if len(parts) != 2:
@@ -118,12 +110,13 @@ def read_panel(
     nodes = _effect_nodes(parts[1])
     right = Chain(Group(parts[0]), (("+", parse_expression("1", "formula")),))
     beside = [*nodes.values(), *([] if time is None else [Name(time)])]
+    formula = Parsed((response, right))
     design = from_formula(
-        Parsed((response, right)), data, subset, weights, na_action, contrasts, beside=beside
+        formula, call.data, call.subset, call.weights, call.na_action, call.contrasts, beside=beside
     )
     if len(design.columns) == 1:
         raise InputError("formula has no regressor before the bar")
-    evaluator = Evaluator(Table(data, "data"))
+    evaluator = Evaluator(Table(call.data, "data"))
     values = {name: _on_rows(evaluator, node, design) for name, node in nodes.items()}
     rows, singletons = design.used_rows, 0
     codes = [_numbered(own.values[rows]) for own in values.values()]

@@ -14,7 +14,7 @@ from pyqrsel.core.checks import listing
 from pyqrsel.core.errors import InputError
 from pyqrsel.core.types import Floats, Ints
 from pyqrsel.inference.clustered import cluster_covariance
-from pyqrsel.inference.wald import covariance_across_levels, wald_statistic
+from pyqrsel.inference.wald import bridge, covariance_across_levels, wald_statistic
 from pyqrsel.quantreg.common.options import (
     WaldSe,
 )
@@ -88,16 +88,16 @@ def _covariance(summaries: Sequence[RqSummary], taus: Floats) -> Floats:
         influences = np.hstack([np.asarray(summary._influences) for summary in summaries])
         overlaps = [summary._overlaps for summary in summaries if summary._overlaps is not None]
         return cluster_covariance(influences, np.hstack(overlaps) if overlaps else None)
-    bridge = np.minimum.outer(taus, taus) - np.outer(taus, taus)
+    between = bridge(taus)
     roots = [summary._root for summary in summaries if summary._root is not None]
     # A dense fit and a sparse one have their roots in different coordinates.
     if len(roots) == len(summaries) and len({type(root.gram) for root in roots}) == 1:
         pairs = list(enumerate(roots))
-        return np.block([[bridge[k, m] * a.times(b) for m, b in pairs] for k, a in pairs])
+        return np.block([[between[k, m] * a.times(b) for m, b in pairs] for k, a in pairs])
     if first.se == "iid":  # each covariance is τ(1 − τ)·s²·(X'X)⁻¹, for the sparsity s = 1 / scale
         sparsities = 1.0 / np.array([summary.scale for summary in summaries], np.float64)
         shape = np.asarray(first.cov) / (taus[0] * (1.0 - taus[0]) * sparsities[0] ** 2)
-        return np.kron(bridge * np.outer(sparsities, sparsities), shape)
+        return np.kron(between * np.outer(sparsities, sparsities), shape)
     inverses = np.array([np.asarray(summary.Hinv) for summary in summaries])
     return covariance_across_levels(taus, inverses, np.asarray(first.J))
 

@@ -13,7 +13,6 @@ from pyqrsel.core.checks import whole_number
 from pyqrsel.core.errors import InputError
 from pyqrsel.core.memory import require_memory
 from pyqrsel.core.types import Floats, Ints, Rows, TableLike
-from pyqrsel.design import Design
 from pyqrsel.inference.clustered import cluster_covariance
 from pyqrsel.quantreg.common.tables import Values
 from pyqrsel.quantreg.reporting.inference import Inference
@@ -27,7 +26,7 @@ from pyqrsel.quantreg.results.bootstrap import (
     seeds_of,
 )
 from pyqrsel.quantreg.results.result import Result
-from pyqrsel.quantreg.uncertainty.clusters import cluster_codes, cluster_ways, one_way, used_codes
+from pyqrsel.quantreg.uncertainty.clusters import intersections, one_way, read_ways
 
 #: Draws from a normal law cost next to nothing.
 _NORMAL_DRAWS = 2000
@@ -43,11 +42,6 @@ class Sandwich(Protocol):
         """The covariance (levels, terms, levels, terms), asked for only without any clusters."""
 
 
-def read_ways(cluster: Rows, design: Design, data: TableLike | None) -> list[Ints]:
-    """For each way of clustering, codes for the rows of positive weight."""
-    return [used_codes(codes, design.weights) for codes in cluster_ways(cluster, design, data)]
-
-
 def cluster_name(cluster: object) -> str:
     """For a printout."""
     names = list(cluster[:3]) if isinstance(cluster, list | tuple) else [cluster]
@@ -60,7 +54,7 @@ def joint_covariance(sandwich: Sandwich, ways: list[Ints]) -> Floats:
     if not ways:
         return sandwich.unclustered()
     if len(ways) == 2:
-        ways = [*ways, cluster_codes(ways[0] * (ways[1].max() + 1) + ways[1], len(ways[0]))]
+        ways = [*ways, intersections(*ways)]
     parts = []
     for codes in ways:
         shares, even = sandwich.influences(codes), even_clusters(codes)

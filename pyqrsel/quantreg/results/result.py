@@ -27,7 +27,7 @@ from pyqrsel.quantreg.results.plotting import plot_coefficients
 from pyqrsel.quantreg.results.predicting import Predicting
 from pyqrsel.quantreg.results.process import Null, ProcessTest, band_table, process_test
 from pyqrsel.quantreg.results.specification import Specification
-from pyqrsel.quantreg.uncertainty.clusters import cluster_ways, one_way, used_codes
+from pyqrsel.quantreg.uncertainty.clusters import one_way, read_ways
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -297,8 +297,15 @@ class Result(Predicting[Values]):
         """Codes for the rows of positive weight."""
         if cluster is None:
             return None
-        ways = cluster_ways(cluster, self._design, self._given_data())
-        return used_codes(one_way(ways), self._design.weights)
+        return one_way(read_ways(cluster, self._design, self._given_data()))
+
+    def _plotted_terms(self) -> Terms | None:
+        """Those that a plot shows by default; None for all."""
+        named = self._predictor._named
+        values = self._predictor._coefficients.values[: len(named)]
+        if self._refusal() is None or not values.any():
+            return None
+        return list(named[values.any(axis=1)].tolist())
 
     def _plot_over_tau(
         self,
@@ -310,10 +317,7 @@ class Result(Predicting[Values]):
         note: str = "",
     ) -> Figure:
         predictor = self._predictor
-        named = predictor._named
-        values = predictor._coefficients.values[: len(named)]
-        if parm is None and self._refusal() is not None and values.any():
-            parm = named[values.any(axis=1)].tolist()
+        parm = self._plotted_terms() if parm is None else parm
         shown = term_positions(parm, list(predictor._names))
         drawn = self._bands_to_draw(shown, bands, alpha, options)
         return plot_coefficients(predictor, shown, drawn, lines=lines, note=note)

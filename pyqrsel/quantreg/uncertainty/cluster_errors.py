@@ -10,7 +10,7 @@ from pyqrsel.core.types import Floats, Ints
 from pyqrsel.inference.clustered import cluster_covariance
 from pyqrsel.quantreg.common.problem import LinearProblem
 from pyqrsel.quantreg.uncertainty.cautions import fixed_effects
-from pyqrsel.quantreg.uncertainty.clusters import cluster_codes, used_codes
+from pyqrsel.quantreg.uncertainty.clusters import intersections, used_codes
 from pyqrsel.quantreg.uncertainty.standard_errors import Level
 
 
@@ -34,7 +34,7 @@ def clustered(level: Level, problem: LinearProblem, ways: list[Ints], hs: bool) 
     if len(fixed):
         notes.append("The standard errors of the groups' dummies and the intercept are not valid.")
     if len(ways) == 2:
-        ways.append(cluster_codes(ways[0] * counts[1] + ways[1], problem.rows))
+        ways.append(intersections(*ways))
         notes.append(f"Clustered in two ways, with {counts[0]:,} and {counts[1]:,} clusters.")
     known, parts = level.cluster_influences(ways, problem.positive_weights, hs)
     influences, overlaps = np.vstack(parts[:2]), parts[2] if len(parts) > 2 else None

@@ -26,6 +26,16 @@ def cluster_ways(cluster: Any, design: "Design", data: Any) -> list[Ints]:
     return [cluster_codes(fitted_labels(way, design, data), len(design.y)) for way in ways]
 
 
+def read_ways(cluster: Any, design: "Design", data: Any) -> list[Ints]:
+    """As `cluster_ways`, for the rows of positive weight."""
+    return [used_codes(codes, design.weights) for codes in cluster_ways(cluster, design, data)]
+
+
+def intersections(first: Ints, second: Ints) -> Ints:
+    """The clusters of rows that share theirs in both ways."""
+    return cluster_codes(first * (second.max() + 1) + second, len(first))
+
+
 def one_way(ways: list[Ints]) -> Ints:
     """The codes for a bootstrap."""
     if len(ways) > 1:
